@@ -1,0 +1,67 @@
+"""Forests: merge blocks from the leaves up, with heaps, in O(m log m)."""
+
+import numpy as np
+
+from gsest_xr._solvers.jit import kernel
+from gsest_xr._types import Floats, Nodes
+
+_NONE = -1
+
+
+@kernel
+def _meld(a: int, b: int, mean: Floats, left: Nodes, right: Nodes) -> int:
+    """Join two skew heaps, which keep the largest mean on top, and return the top."""
+    if a == _NONE or b == _NONE:
+        return max(a, b)
+    if mean[a] < mean[b]:
+        a, b = b, a
+    top = a
+    while True:
+        rest = right[a]
+        right[a] = left[a]
+        if rest == _NONE:
+            left[a] = b
+            return top
+        if mean[rest] < mean[b]:
+            rest, b = b, rest
+        left[a] = rest
+        a = rest
+
+
+@kernel
+def project(parent: Nodes, mass: Floats, weight: Floats, level: Floats) -> None:
+    """Fill `level` with each row's projection. Parents precede children; roots have -1.
+
+    Invariant: once a node is passed, its subtree is solved. The node heads a block, and
+    ``below[node]`` is a heap of the blocks that hang from it, all of lower mean.
+    """
+    size = len(parent)
+    masses, weights, mean = np.empty(size), np.empty(size), np.empty(size)
+    below, left, right = (
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
+        np.empty(size, np.int32),
+    )
+    joins_parent = np.empty(size, np.bool_)
+    for row in range(len(mass)):
+        for node in range(size):
+            below[node] = left[node] = right[node] = _NONE
+        for node in range(size - 1, -1, -1):
+            s, w, top = mass[row, node], weight[row, node], int(below[node])
+            while top != _NONE and masses[top] * w >= s * weights[top]:
+                s += masses[top]
+                w += weights[top]
+                joins_parent[top] = True
+                rest = _meld(left[top], right[top], mean, left, right)
+                top = _meld(rest, below[top], mean, left, right)
+            masses[node], weights[node], below[node] = s, w, top
+            mean[node] = s / w if w else 0.0
+            joins_parent[node] = w == 0
+            if w and parent[node] != _NONE:
+                below[parent[node]] = _meld(below[parent[node]], node, mean, left, right)
+        for node in range(size):
+            if parent[node] == _NONE:
+                level[row, node] = mean[node]
+            else:
+                above = level[row, parent[node]]
+                level[row, node] = above if joins_parent[node] else min(above, mean[node])

@@ -1,0 +1,165 @@
+"""Shrink a solved problem to what removing one count can change, then remove each in turn.
+
+Removing a count changes no level by more than ``1 / weight`` and no flow by more than 1. So
+an edge across a wider gap never binds, and an edge with a whole count of flow always does.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gsest_xr._solvers import dag, drain, tasks
+from gsest_xr._solvers.graph import adjacency
+from gsest_xr._solvers.order import Order
+from gsest_xr._types import Bools, Floats, Nodes
+
+_CELLS_WORTH_SHRINKING = 400
+_MOST_ROUNDS = 6
+_SLICES = 64
+
+
+class Network(NamedTuple):
+    """A projection with its flow, on nodes that each stand for a group of cells."""
+
+    node_of_cell: Nodes
+    mass: Floats
+    weight: Floats
+    level: Floats
+    tail: Nodes
+    head: Nodes
+    flow: Floats
+
+
+def remove_each(order: Order, mass: Floats, weight: Floats, level: Floats, live: Bools) -> Floats:
+    """Return drop, energy and pool, stacked, for each `live` cell: those that hold a count."""
+    network = _side_by_side(order, mass, weight, level)
+    shrink = order.size >= _CELLS_WORTH_SHRINKING
+    if shrink:
+        network = _contract(network, _leans_on_one_successor(network, order, live))
+    network = _with_flow(network)
+    for _ in range(_MOST_ROUNDS if shrink else 0):
+        if not (heavy := network.flow >= 1).any():
+            break
+        network = _contract(network, heavy)
+
+    node_of_cell = network.node_of_cell
+    if shrink:
+        node_of_cell = _first_twin(network)[node_of_cell]
+    is_sink = np.zeros(len(network.level), bool)
+    is_sink[node_of_cell[live.ravel()]] = True
+    sinks = np.flatnonzero(is_sink).astype(np.int32)
+
+    graph = adjacency(len(network.level), network.tail, network.head)
+    response = np.zeros((3, len(network.level)))
+
+    def solve(part: slice) -> None:
+        solved = graph, network.level, network.weight, network.flow
+        tasks.stoppable(drain.remove_each, *solved, sinks[part], response)
+
+    parts = tasks.slices(len(sinks), max(256, len(sinks) // _SLICES))
+    tasks.run(solve, parts if shrink else [slice(None)], "leave-one-out", threaded=shrink)
+    return response.take(node_of_cell, axis=1).reshape(3, *mass.shape)
+
+
+def _side_by_side(order: Order, mass: Floats, weight: Floats, level: Floats) -> Network:
+    """Join all rows into one graph, with only the edges that can bind."""
+    tail, head = order.edges
+    lower = level.take(head, axis=1)
+    lightest = weight.min(axis=1, keepdims=True, where=weight > 0, initial=np.inf)
+    # Cells at level zero are empty, and stay there.
+    rows, kept = np.nonzero((lower > 0) & ((level.take(tail, axis=1) - lower) * lightest < 1))
+    offset = (rows * order.size).astype(np.int32)
+    return Network(
+        np.arange(mass.size, dtype=np.int32),
+        mass.ravel(),
+        weight.ravel(),
+        level.ravel(),
+        tail[kept] + offset,
+        head[kept] + offset,
+        np.zeros(len(kept)),
+    )
+
+
+def _leans_on_one_successor(network: Network, order: Order, live: Bools) -> Bools:
+    """Mark edges from an empty cell to a successor that precedes every count after that cell.
+
+    An empty cell takes the highest level of the occupied cells after it, so such a pair shares
+    its level in every refit. On a grid this folds up the empty parts of a sparse table.
+    """
+    tight = network.level[network.tail] == network.level[network.head]
+    if all(factor.is_chain for factor in order.factors):
+        axes = tuple(range(1, len(order.shape) + 1))
+        after = np.flip(live.reshape(-1, *order.shape), axes)
+        for axis in axes:
+            after = after.cumsum(axis, dtype=np.int32)
+        occupied_after = np.flip(after, axes).ravel()
+        return np.asarray(tight & (occupied_after[network.tail] == occupied_after[network.head]))
+    successors = np.bincount(network.tail, minlength=live.size)
+    alone = (successors == 1) & ~live.ravel()
+    return np.asarray(tight & alone[network.tail])
+
+
+def _with_flow(network: Network) -> Network:
+    tight = np.flatnonzero(network.level[network.tail] == network.level[network.head])
+    graph = adjacency(len(network.level), network.tail[tight], network.head[tight])
+    excess = network.mass - network.level * network.weight
+    within = np.zeros(len(tight))
+    tasks.run(
+        lambda _: tasks.stoppable(dag.balance, graph, excess, within),
+        [None],
+        "flow",
+        threaded=len(tight) > 20_000,
+    )
+    flow = np.zeros(len(network.tail))
+    flow[tight] = within
+    return network._replace(flow=flow)
+
+
+def _contract(network: Network, tied: Bools) -> Network:
+    """Merge the ends of `tied` edges, and with them all nodes that the order puts between."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    if not tied.any():
+        return network
+    size, tail, head = len(network.level), network.tail, network.head
+    arcs = np.concatenate([tail, head[tied]]), np.concatenate([head, tail[tied]])
+    both_ways = coo_array((np.ones(len(arcs[0])), arcs), shape=(size, size))
+    count, component = connected_components(both_ways, connection="strong")
+
+    # Number groups by their first member, so that a table's result ignores its neighbours.
+    first = np.full(count, size)
+    np.minimum.at(first, component, np.arange(size))
+    leads = np.zeros(size, bool)
+    leads[first] = True
+    group = (np.cumsum(leads, dtype=np.int32) - np.int32(1))[first[component]]
+
+    tail, head = group[tail], group[head]
+    between = np.flatnonzero(tail != head)
+    summed = coo_array((network.flow[between], (tail[between], head[between])), (count, count))
+    edges = summed.tocsr().tocoo()
+    return Network(
+        group[network.node_of_cell],
+        np.asarray(np.bincount(group, network.mass), float),
+        np.asarray(np.bincount(group, network.weight), float),
+        network.level[leads],
+        edges.row.astype(np.int32, copy=False),
+        edges.col.astype(np.int32, copy=False),
+        edges.data,
+    )
+
+
+def _first_twin(network: Network) -> Nodes:
+    """Map each node to the first that is like it: a leaf with the same neighbour and data."""
+    size, tail, head = len(network.level), network.tail, network.head
+    degree = np.bincount(tail, minlength=size) + np.bincount(head, minlength=size)
+    below, above = degree[head] == 1, degree[tail] == 1
+    leaves = np.concatenate([head[below], tail[above]])
+    hub = np.concatenate([tail[below], ~head[above]])
+    keys = np.array([network.mass[leaves], network.weight[leaves], hub])
+    by_key = np.lexsort(keys)
+    leaves = leaves[by_key]
+    is_new = np.diff(keys[:, by_key], prepend=np.nan).any(axis=0)
+    twin = np.arange(size, dtype=np.int32)
+    twin[leaves] = leaves[is_new][np.cumsum(is_new) - 1]
+    return twin

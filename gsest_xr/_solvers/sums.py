@@ -1,0 +1,44 @@
+"""One pass over the leave-one-out refits, for the sums that cross-validation needs."""
+
+from gsest_xr._solvers.jit import kernel
+from gsest_xr._types import Floats
+
+
+@kernel
+def over_observations(
+    counts: Floats,
+    weight: Floats,
+    base: Floats,
+    base_level: Floats,
+    drop: Floats,
+    energy: Floats,
+    summed: Floats,
+) -> None:
+    """Write each row's `Totals` to its column of `summed`.
+
+    A cell that is a block of its own adds exact zeros, not rounding errors times its count.
+    """
+    for row in range(len(counts)):
+        n = squares = weighted_n = weighted_squares = misfit = pull = 0.0
+        mass_regained = regained = unspent = 0.0
+        for cell in range(counts.shape[1]):
+            x, w = counts[row, cell], weight[row, cell]
+            if w == 0:
+                continue
+            unit = 1 / w
+            residual = base[row, cell] - w * base_level[row, cell]
+            if abs(residual) > 1e-15 * abs(base[row, cell]):
+                misfit += residual * residual * unit
+                pull += x * residual
+            n += x
+            squares += x * x
+            weighted_n += x * unit
+            weighted_squares += x * x * unit
+            back = 1 - w * drop[row, cell]
+            if back > 1e-10:
+                mass_regained += x * back
+                regained += x * back * unit
+                unspent += x * (unit - energy[row, cell])
+        summed[0, row], summed[1, row], summed[2, row] = n, squares, weighted_n
+        summed[3, row], summed[4, row], summed[5, row] = weighted_squares, misfit, pull
+        summed[6, row], summed[7, row], summed[8, row] = mass_regained, regained, unspent

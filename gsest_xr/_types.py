@@ -1,0 +1,11 @@
+"""Array types shared by all layers."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Nodes: TypeAlias = NDArray[np.int32]
+Bools: TypeAlias = NDArray[np.bool_]
