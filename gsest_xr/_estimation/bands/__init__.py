@@ -1,0 +1,67 @@
+"""Simultaneous confidence bands. A method is one file and one line in `METHODS`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gsest_xr._estimation.bands import asymptotic, exact, monotone, monte_carlo
+from gsest_xr._solvers.order import Order
+from gsest_xr._types import Bools, Floats
+
+# The paper's band needs this many observations outside the fullest cell; see docs/bands.md.
+FEWEST_FOR_NORMAL = 30
+
+
+class Request(NamedTuple):
+    """One table, and what is asked of its band."""
+
+    pmf: Floats
+    counts: Floats
+    weight: Floats
+    order: Order
+    prob: float
+    draws: int
+    seed: int
+
+
+class Band(NamedTuple):
+    lower: Floats
+    upper: Floats
+    critical_value: float = np.nan
+
+
+def _around_estimate(request: Request, critical_value: float) -> Band:
+    reach = critical_value / np.sqrt(request.counts.sum())
+    return Band(request.pmf - reach, request.pmf + reach, critical_value)
+
+
+METHODS: dict[str, Callable[[Request], Band]] = {
+    "asymptotic": lambda r: _around_estimate(r, asymptotic.critical_value(r.pmf, r.prob)),
+    "monte-carlo": lambda r: _around_estimate(
+        r, monte_carlo.critical_value(r.pmf, r.prob, r.draws, r.seed)
+    ),
+    "exact": lambda r: Band(*exact.bounds(r.counts, r.weight, r.prob)),
+    "monotone": lambda r: Band(*monotone.bounds(r.counts, r.weight, r.order, r.prob)),
+}
+NORMAL_METHODS = ("asymptotic", "monte-carlo")
+
+
+def band(method: str, request: Request) -> Band:
+    """Return a band within 0 and 1 that holds the estimate, or NaN if its bounds cross."""
+    lower, upper, critical_value = METHODS[method](request)
+    if (lower > upper * (1 + 1e-12)).any():
+        return Band(lower * np.nan, upper * np.nan)
+    lower = np.minimum(lower, request.pmf).clip(0)
+    upper = np.maximum(upper, request.pmf).clip(None, 1) * (request.weight > 0)
+    return Band(lower, upper, critical_value)
+
+
+def too_small_for_normal(counts: Floats, weight: Floats) -> Bools:
+    """Flag the tables on which the paper's band may cover less often than it claims."""
+    n = counts.sum(axis=1)
+    return np.asarray(
+        (n > 0)
+        & (np.count_nonzero(weight, axis=1) > 1)
+        & (n - counts.max(axis=1) < FEWEST_FOR_NORMAL)
+    )

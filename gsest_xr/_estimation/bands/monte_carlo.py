@@ -1,0 +1,25 @@
+"""The critical value of the paper's band, by simulation as the paper finds it."""
+
+import numpy as np
+
+from gsest_xr._solvers import tasks
+from gsest_xr._types import Floats
+
+_NUMBERS_AT_ONCE = 2**19
+
+
+def critical_value(pmf: Floats, prob: float, draws: int, seed: int) -> float:
+    """Return the `prob` quantile of ``max|W - p * sum(W)|`` for ``W_j ~ N(0, p_j)``."""
+    p = np.sort(pmf[pmf > 0])  # sorted, so that the sequence of the labels has no say
+    maxima = np.empty(draws)
+
+    def simulate(part: slice) -> None:
+        rng = np.random.default_rng([seed, part.start])
+        w = rng.standard_normal((len(maxima[part]), len(p)))
+        w *= np.sqrt(p)
+        w -= p * w.sum(axis=1, keepdims=True)
+        maxima[part] = np.abs(w, out=w).max(axis=1)
+
+    parts = tasks.slices(draws, _NUMBERS_AT_ONCE // len(p))
+    tasks.run(simulate, parts, "Monte Carlo", threaded=len(parts) > 1)
+    return float(np.quantile(maxima, prob))

@@ -1,0 +1,102 @@
+"""Which way the counts run along each axis."""
+
+import itertools
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from gsest_xr._estimation.held_out import reciprocal
+from gsest_xr._solvers import isotonic
+from gsest_xr._solvers.order import Direction, Order
+from gsest_xr._types import Bools, Floats
+
+# One direction is plainly better than another if it does this many times as well.
+_PLAINLY = 4
+
+
+def oriented(order: Order, rising: Iterable[bool]) -> Order:
+    """Return `order` with its ordered axes increasing where `rising`, else decreasing."""
+    directions: list[Direction] = [
+        "none" if now == "none" else "increasing" if rises else "decreasing"
+        for now, rises in zip(order.directions, rising, strict=True)
+    ]
+    return Order(order.factors, tuple(directions))
+
+
+def candidates(
+    counts: Floats, weight: Floats, order: Order, axes: Sequence[int]
+) -> tuple[list[Order], Floats]:
+    """List the ways to direct `axes`, with each table's squared distance from each.
+
+    The distance is infinite where another way is plainly nearer. Cross-validation alone would
+    not rule such a way out: its projection is flat, and a little flattening always scores
+    slightly better than a projection that changes nothing.
+    """
+    orders = [
+        _flipped(order, itertools.compress(axes, flips))
+        for flips in itertools.product([False, True], repeat=len(axes))
+    ]
+    distance = np.array([_misfit(counts, weight, candidate) for candidate in orders])
+    distance[distance > _PLAINLY * distance.min(axis=0)] = np.inf
+    return orders, distance
+
+
+def runs_against(counts: Floats, weight: Floats, order: Order, axis: int) -> Bools:
+    """Flag the tables whose counts plainly run against the direction of `axis`.
+
+    Along that axis' margin the opposite direction must explain far more than the stated one,
+    far more than chance would, and most of what Poisson noise does not. It must also be nearer
+    to the whole table.
+    """
+    others = tuple(other + 1 for other in range(len(order.shape)) if other != axis)
+    x, w = (a.reshape(-1, *order.shape) for a in (counts, weight))
+    if others:
+        x, w = x.sum(axis=others), w.sum(axis=others)
+    x, w = x.reshape(len(x), -1), w.reshape(len(w), -1)
+    along = Order((order.factors[axis],), (order.directions[axis],))
+
+    flagged = np.zeros(len(counts), bool)
+    rows = np.flatnonzero(_drifts_against(x, w, along))
+    if not len(rows):
+        return flagged
+    x, w = x[rows], w[rows]
+    mean = x.sum(axis=1, keepdims=True) / w.sum(axis=1, keepdims=True)
+    opposite = isotonic.project(_flipped(along, [0]), x, w)
+    total, explained, stated = (
+        np.sum(w * (level - mean) ** 2 / mean, axis=1)
+        for level in (x * reciprocal(w), opposite, isotonic.project(along, x, w))
+    )
+    # Pure noise explains about one unit for each block; on a graph, each cell may be a block.
+    blocks = 1 + np.count_nonzero(np.diff(np.sort(opposite, axis=1)), axis=1)
+    if not along.factors[0].is_chain:
+        blocks = np.count_nonzero(w, axis=1)
+    signal = total - np.count_nonzero(w, axis=1)
+    plain = (explained > 25 + 2 * blocks) & (explained > _PLAINLY**2 * stated)
+    rows = rows[plain & (signal - explained < signal / _PLAINLY)]
+    if len(rows):
+        table = counts[rows], weight[rows]
+        flagged[rows] = _misfit(*table, _flipped(order, [axis])) < _misfit(*table, order)
+    return flagged
+
+
+def _drifts_against(mass: Floats, weight: Floats, along: Order) -> Bools:
+    """A quick first sieve: is the mass further along the order than the cells are?"""
+    if along.factors[0].is_chain:
+        tilt = np.arange(along.size, dtype=float)
+    else:
+        tail, head = along.edges
+        tilt = np.bincount(head, minlength=along.size) - np.bincount(tail, minlength=along.size)
+    at_mass, at_cells = (np.einsum("tc,c->t", a, tilt) for a in (mass, weight))
+    drift = at_mass * weight.sum(axis=1) - at_cells * mass.sum(axis=1)
+    return np.asarray(drift > 0 if along.directions[0] == "decreasing" else drift < 0)
+
+
+def _flipped(order: Order, axes: Iterable[int]) -> Order:
+    rising = np.array(order.directions) == "increasing"
+    rising[list(axes)] ^= True
+    return oriented(order, rising)
+
+
+def _misfit(counts: Floats, weight: Floats, order: Order) -> Floats:
+    residual = counts * reciprocal(weight) - isotonic.project(order, counts, weight)
+    return np.asarray(np.sum(weight * residual**2, axis=1))

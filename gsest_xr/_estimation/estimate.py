@@ -1,0 +1,173 @@
+"""Stack the frequencies of many tables with their targets."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gsest_xr._estimation import direction, grenander_stone, held_out
+from gsest_xr._estimation.losses import LOSSES, choose_weights
+from gsest_xr._estimation.targets import Member
+from gsest_xr._solvers import isotonic, tasks
+from gsest_xr._solvers.isotonic import Removal
+from gsest_xr._solvers.order import Order
+from gsest_xr._types import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to estimate. The direction of `auto_axes` is chosen for each table."""
+
+    order: Order
+    members: tuple[Member, ...]
+    loss: str = "l2"
+    beta: float | Literal["minimax"] | None = None
+    folds: int | None = None
+    seed: int = 0
+    auto_axes: tuple[int, ...] = ()
+
+    @property
+    def shortcut(self) -> Literal["isotonic", "fixed"] | None:
+        """Name the formula that replaces refitting, if there is one."""
+        if self.folds is not None or len(self.members) > 1:
+            return None
+        if self.members[0].fixed:
+            return "fixed"
+        return "isotonic" if self.members[0].name == "isotonic" else None
+
+
+class Estimate(NamedTuple):
+    """Results by table. A table with no counts has NaN throughout, one count no score."""
+
+    pmf: Floats  # table, cell
+    targets: Floats  # table, member, cell
+    beta: Floats  # table, member
+    score: Floats  # table
+    rising: Bools  # table, axis
+
+
+def estimate(counts: Floats, weight: Floats, recipe: Recipe) -> Estimate:
+    """Estimate the distribution behind each row of `counts`."""
+    if not recipe.auto_axes:
+        return _with_direction(counts, weight, recipe)
+    orders, distance = direction.candidates(counts, weight, recipe.order, recipe.auto_axes)
+    best = None
+    for rank in np.argsort(distance, axis=0, kind="stable"):  # the nearest wins ties
+        for index in np.unique(rank):
+            rows = np.flatnonzero((rank == index) & np.isfinite(distance[index]))
+            if not len(rows):
+                continue
+            found = _with_direction(
+                counts[rows], weight[rows], replace(recipe, order=orders[index])
+            )
+            if best is None:
+                best = Estimate(*(np.empty((len(counts), *a.shape[1:]), a.dtype) for a in found))
+                best.score[:] = np.inf
+            better = ~(found.score >= best.score[rows] * (1 - 1e-12))
+            better &= ~np.isnan(best.score[rows])
+            for kept, offered in zip(best, found, strict=True):
+                kept[rows[better]] = offered[better]
+    assert best is not None
+    return best
+
+
+def cell_scores(counts: Floats, weight: Floats, recipe: Recipe, loss: str) -> tuple[Floats, Floats]:
+    """Return each table's total weight, and the mean held-out score of each cell's observations.
+
+    Weights are tuned with the recipe's loss, and scored with `loss`. Cells that have no
+    observation, and tables that have only one, score NaN.
+    """
+    total, scores = np.full(len(counts), np.nan), np.full(counts.shape, np.nan)
+    found = estimate(counts, weight, recipe) if recipe.shortcut or recipe.auto_axes else None
+    for row in np.flatnonzero(counts.sum(axis=1) > 1):
+        x, w, own, removal = counts[row], weight[row], recipe, None
+        if found is not None:
+            own = replace(recipe, order=direction.oriented(recipe.order, found.rising[row]))
+        if own.shortcut == "isotonic":
+            removal = isotonic.remove_each(own.order, x[None], w[None]).row(0)
+        held = _hold_out(x, w, own, removal)
+        beta = _weights(held, recipe) if found is None else found.beta[row]
+        summed = np.bincount(held.cell, held.count * LOSSES[loss].scores(held, beta), len(x))
+        total[row], scores[row, x > 0] = beta.sum(), summed[x > 0] / x[x > 0]
+    return total, scores
+
+
+def mixture(frequencies: Floats, targets: Floats, beta: Floats) -> Floats:
+    """Mix each row of `frequencies` with its `targets`."""
+    mixed = frequencies * (1 - beta.sum(axis=1, keepdims=True)).clip(0)
+    for member in range(beta.shape[1]):
+        mixed += beta[:, member, None] * targets[:, member]
+    return np.asarray(mixed)
+
+
+def seconds_to_refit(counts: Floats, recipe: Recipe) -> float:
+    """Guess how long cross-validating the slowest table takes, within a factor of a few."""
+    if recipe.shortcut or not counts.size:
+        return 0.0
+    refits = recipe.folds or np.count_nonzero(counts, axis=1).max()
+    slowdown = 20 if recipe.order.kind == "dag" else 1
+    nanoseconds = slowdown * sum(member.nanoseconds for member in recipe.members)
+    return float(1e-9 * nanoseconds * refits * counts.shape[1])
+
+
+def _with_direction(counts: Floats, weight: Floats, recipe: Recipe) -> Estimate:
+    n, members = counts.sum(axis=1), recipe.members
+    stated = _stated_beta(n, recipe)
+    beta, score = np.zeros((len(n), len(members))), np.full(len(n), np.nan)
+    if stated is not None:
+        beta += stated[:, None] / len(members)
+
+    removal = None
+    if recipe.shortcut == "isotonic":
+        removal = isotonic.remove_each(recipe.order, counts, weight)
+        targets = (removal.level * weight)[:, None]
+    else:
+        targets = np.zeros((len(n), len(members), counts.shape[1]))
+
+    def one_table(row: int) -> None:
+        table = counts[row], weight[row]
+        if removal is None:
+            targets[row] = [
+                m.apply(counts[row, None], weight[row], recipe.order)[0] for m in members
+            ]
+        if n[row] > 1:
+            held = _hold_out(*table, recipe, removal and removal.row(row))
+            beta[row] = _weights(held, recipe)
+            scores = LOSSES[recipe.loss].scores(held, beta[row])
+            score[row] = np.average(scores, weights=held.count)
+
+    with np.errstate(invalid="ignore", divide="ignore"):  # tables of no or one count
+        if removal is not None and recipe.loss != "log":
+            chosen, scores = grenander_stone.mix(counts, weight, removal, recipe.loss, stated)
+            beta[n > 1, 0], score[n > 1] = chosen[n > 1], scores[n > 1]
+        else:
+            tasks.run(one_table, np.flatnonzero(n).tolist(), "tables", threaded=False)
+        beta[n == 0] = np.nan
+        pmf = mixture(counts, targets, beta)
+        pmf /= n[:, None]
+        targets /= n[:, None, None]
+    rising = np.tile(np.array(recipe.order.directions) == "increasing", (len(n), 1))
+    return Estimate(pmf, targets, beta, score, rising)
+
+
+def _stated_beta(n: Floats, recipe: Recipe) -> Floats | None:
+    if recipe.beta is None:
+        return None
+    return 1 / (1 + np.sqrt(n)) if recipe.beta == "minimax" else np.full(len(n), recipe.beta)
+
+
+def _weights(held: held_out.HeldOut, recipe: Recipe) -> Floats:
+    stated = _stated_beta(held.count.sum(keepdims=True), recipe)
+    return choose_weights(held, recipe.loss, None if stated is None else stated[0])
+
+
+def _hold_out(
+    counts: Floats, weight: Floats, recipe: Recipe, removal: Removal | None
+) -> held_out.HeldOut:
+    if removal is not None:
+        return held_out.from_removal(counts, weight, removal)
+    if recipe.shortcut == "fixed":
+        target = recipe.members[0].apply(counts[None] / counts.sum(), weight, recipe.order)
+        return held_out.from_fixed(counts, weight, target[0])
+    folds = None if recipe.folds is None else held_out.split(counts, recipe.folds, recipe.seed)
+    return held_out.by_refitting(counts, weight, recipe.order, recipe.members, folds)

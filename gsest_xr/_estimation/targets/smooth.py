@@ -1,0 +1,116 @@
+"""Kernel smoothers, and the variants of them that ``target="auto"`` stacks.
+
+A width that depends on the data is worked out from the row at hand, so each refit has its own.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import reduce
+
+import numpy as np
+
+from gsest_xr._estimation.targets import unimodal
+from gsest_xr._estimation.targets.diffusion import WIDEST_ON_GRAPH, diffuse, diffuse_outwards
+from gsest_xr._solvers.order import Order
+from gsest_xr._types import Floats
+
+_MOST_WIDTHS = 10
+
+
+def ladder(order: Order) -> list[float]:
+    """List widths that double from half a cell up to a quarter of the longest axis."""
+    reach = [f.size / 4 if f.is_chain else min(f.size / 4, WIDEST_ON_GRAPH) for f in order.factors]
+    doublings = max(2, int(np.log2(2 * max(reach))))
+    powers = np.linspace(0, doublings, min(doublings + 1, _MOST_WIDTHS)).round()
+    return [0.5 * 2.0**power for power in powers.tolist()]
+
+
+def plain(mass: Floats, weight: Floats, order: Order, width: float) -> Floats:
+    """Smooth over `width` cells on graphs and the longest chain, in proportion on the others."""
+    longest = max((factor.size for factor in order.factors if factor.is_chain), default=1)
+    widths = [width * f.size / longest if f.is_chain else width for f in order.factors]
+    return _spread(mass, weight, order, lambda tables: diffuse(tables, order, widths))
+
+
+def widening(mass: Floats, weight: Floats, order: Order, rate: float) -> Floats:
+    """Smooth little where the order starts and much in its tail."""
+    return _spread(mass, weight, order, lambda tables: diffuse_outwards(tables, order, rate))
+
+
+def sharpened(mass: Floats, weight: Floats, order: Order, fraction: float) -> Floats:
+    """Smooth, then multiply by the smoothed ratio of data to fit, which restores peaks."""
+    widths = _relative_widths(mass, order, fraction)
+
+    def spread(rows: Floats) -> Floats:
+        return _spread(rows, weight, order, lambda tables: diffuse(tables, order, widths))
+
+    density = _ratio(spread(mass), weight)
+    return _rescaled(density * spread(_ratio(mass, density)), mass)
+
+
+def margins(mass: Floats, weight: Floats, order: Order, fraction: float) -> Floats:
+    """Smooth the product of the margins, each made unimodal if it lies on a chain."""
+    widths = _relative_widths(mass, order, fraction)
+    product = _independent(mass, weight, order, peaked=True)
+    return _spread(product, weight, order, lambda tables: diffuse(tables, order, widths))
+
+
+def association(mass: Floats, weight: Floats, order: Order, fraction: float) -> Floats:
+    """Keep the margins' detail, and smooth only the departure from independence."""
+    widths = _relative_widths(mass, order, fraction)
+    product = _independent(mass, weight, order, peaked=False)
+    seen, expected = (
+        diffuse(rows.reshape(-1, *order.shape), order, widths).reshape(mass.shape)
+        for rows in (mass, product)
+    )
+    # Far from all data both are rounding errors, and so is their ratio.
+    return _rescaled(product * seen / (expected + 1e-12 * mass.sum(axis=1, keepdims=True)), mass)
+
+
+def _spread(
+    mass: Floats, weight: Floats, order: Order, kernel: Callable[[Floats], Floats]
+) -> Floats:
+    """Share each cell's mass among the cells near it, in proportion to kernel times size."""
+    tables, sizes = mass.reshape(-1, *order.shape), weight.reshape(order.shape)
+    if np.ptp(weight):
+        tables = _ratio(tables, kernel(np.broadcast_to(sizes, tables.shape)))
+    return _rescaled((kernel(tables) * sizes).reshape(mass.shape), mass)
+
+
+def _independent(mass: Floats, weight: Floats, order: Order, peaked: bool) -> Floats:
+    densities = []
+    sizes = _margins(weight[None], order)
+    for axis, (margin, size) in enumerate(zip(_margins(mass, order), sizes, strict=True)):
+        factor = order.factors[axis]
+        fitted = unimodal.apply(margin, size[0], order) if peaked and factor.is_chain else margin
+        density = _ratio(fitted, size)
+        shape = [-1 if other == axis else 1 for other in range(len(order.shape))]
+        densities.append((density / density.max(axis=1, keepdims=True)).reshape(len(mass), *shape))
+    return _rescaled(reduce(np.multiply, densities).reshape(mass.shape) * weight, mass)
+
+
+def _relative_widths(mass: Floats, order: Order, fraction: float) -> list[float | Floats]:
+    """Return a `fraction` of each margin's standard deviation on chains, and 0 on graphs."""
+    widths: list[float | Floats] = []
+    for factor, margin in zip(order.factors, _margins(mass, order), strict=True):
+        share, place = margin / margin.sum(axis=1, keepdims=True), np.arange(factor.size)
+        offset = place - np.sum(share * place, axis=1, keepdims=True)
+        widths.append(
+            fraction * np.sqrt(np.sum(share * offset**2, axis=1)) if factor.is_chain else 0.0
+        )
+    return widths
+
+
+def _margins(rows: Floats, order: Order) -> Iterator[Floats]:
+    tables = rows.reshape(-1, *order.shape)
+    for axis in range(1, tables.ndim):
+        yield tables.sum(axis=tuple(other for other in range(1, tables.ndim) if other != axis))
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    return np.asarray(
+        np.divide(top, bottom, out=np.zeros(top.shape), where=(top > 0) & (bottom > 0))
+    )
+
+
+def _rescaled(rows: Floats, like: Floats) -> Floats:
+    return np.asarray(rows * (like.sum(axis=1) / rows.sum(axis=1))[:, None])
