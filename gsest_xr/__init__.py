@@ -1,0 +1,12 @@
+"""Estimate a discrete distribution from counts on partially ordered cells.
+
+Importing this package adds the accessor ``.gs`` to xarray's DataArray and Dataset.
+"""
+
+from gsest_xr import datasets
+from gsest_xr._accessors import DataArrayAccessor, DatasetAccessor
+from gsest_xr._labelled.counting import count
+from gsest_xr._labelled.messages import GsestWarning
+
+__version__ = "0.1.0"
+__all__ = ["DataArrayAccessor", "DatasetAccessor", "GsestWarning", "count", "datasets"]

@@ -1,0 +1,418 @@
+"""The ``.gs`` accessors: one-line delegates that carry the documentation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeAlias, TypeVar, overload
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gsest_xr._labelled import (
+    arviz_export,
+    banding,
+    fitting,
+    plots,
+    projecting,
+    scoring,
+    summarising,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Dims: TypeAlias = Hashable | Iterable[Hashable] | None
+Directions: TypeAlias = str | Mapping[Any, str]
+Loss: TypeAlias = Literal["l2", "l1", "log"]
+Method: TypeAlias = Literal["asymptotic", "monte-carlo", "exact", "monotone"]
+Seed: TypeAlias = "int | np.random.Generator | None"
+Target: TypeAlias = str | xr.DataArray | Callable[[xr.DataArray], xr.DataArray]
+T = TypeVar("T", xr.DataArray, xr.Dataset)
+
+
+class _Accessor(Generic[T]):
+    _elsewhere: ClassVar[Mapping[str, str]]
+
+    def __init__(self, obj: T) -> None:
+        self._obj: T = obj
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            advice = self._elsewhere.get(name)
+            raise AttributeError(advice or f"{type(self).__name__} has no attribute {name!r}.")
+
+
+@xr.register_dataarray_accessor("gs")  # type: ignore[no-untyped-call]
+class DataArrayAccessor(_Accessor[xr.DataArray]):
+    """Methods of counts, and of other values on ordered cells, as ``da.gs``."""
+
+    _elsewhere: ClassVar = {
+        name: f"{name} needs a whole fit, not a DataArray. Call counts.gs.fit().gs.{name}(...)."
+        for name in ("summary", "to_arviz", "cdf", "score", "plot")
+    }
+
+    def fit(
+        self,
+        order: Any = "product",
+        *,
+        dim: Dims = None,
+        direction: Directions = "decreasing",
+        loss: Loss = "l2",
+        target: Target | Sequence[Target] = "isotonic",
+        beta: float | Literal["minimax"] | None = None,
+        cv: int | Literal["loo"] = "loo",
+        seed: Seed = None,
+        support: xr.DataArray | None = None,
+        measure: xr.DataArray | Literal["width"] | None = None,
+        gaps: Literal["fill", "keep"] | None = None,
+        n: int | xr.DataArray | None = None,
+    ) -> xr.Dataset:
+        """Estimate the distribution behind these counts.
+
+        The estimate is ``beta * target + (1 - beta) * empirical``. By default the target is
+        the least-squares projection of the frequencies onto the order and `beta` minimises the
+        exact leave-one-out score, which gives the Grenander-Stone estimator. Dask-backed counts
+        stay lazy, and their values are checked when they are computed.
+
+        Parameters
+        ----------
+        order : "product", directed graph, list or mapping, default: "product"
+            ``"product"`` orders each support dimension by its coordinate values. An
+            ``igraph.Graph`` or ``networkx.DiGraph``, in which ``u -> v`` puts ``u`` before
+            ``v``, or a list of labels orders one dimension. A mapping gives those by dimension.
+        dim : str or list of str, optional
+            The support dimensions, by default all. Each of the others indexes separate tables.
+        direction : {"decreasing", "increasing", "auto", "none"} or mapping
+            Whether earlier cells are at least, or at most, as probable as later ones.
+            ``"auto"`` chooses for each table and dimension; ``"none"`` leaves one unordered.
+        loss : {"l2", "l1", "log"}, default: "l2"
+            The score that cross-validation minimises.
+        target : str, DataArray, callable or list of these, default: "isotonic"
+            ``"isotonic"``, ``"uniform"``, ``"rearrangement"``, ``"unimodal"``, ``"convex"``,
+            ``"smooth"`` or ``"auto"``; fixed probabilities; or a function from a DataArray of
+            probabilities to another.
+        beta : float or "minimax", optional
+            The targets' total weight, cross-validated by default. 0 gives the frequencies and 1
+            Grenander's estimator. ``"minimax"`` mixes with the uniform distribution at
+            ``1 / (1 + sqrt(n))``. With one observation nothing can be held out: the default
+            is then 0, and ``cv_score`` is NaN.
+        cv : "loo" or int, default: "loo"
+            Leave one out, or use this many random folds of the observations.
+        seed : int or numpy.random.Generator, optional
+            Seeds the folds.
+        support : DataArray of bool, optional
+            False marks an impossible cell. The order still passes through it.
+        measure : DataArray or "width", optional
+            The sizes of the cells, or their intervals' widths. The density is then ordered.
+        gaps : {"fill", "keep"}, optional
+            Whether values missing from a run of integers are empty cells. By default they
+            are, with a warning.
+        n : int or DataArray, optional
+            The sample size, if the values are proportions or percentages.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``pmf``, ``empirical``, ``target`` and ``counts`` for each cell, and ``beta``, ``n``
+            and ``cv_score`` for each table. With several targets, ``target`` and ``beta`` gain
+            the dimension ``member``. A chosen direction is in ``direction_<dim>``.
+
+        Examples
+        --------
+        >>> counts = xr.DataArray([2, 9, 4, 6, 1], dims="delay")
+        >>> fit = counts.gs.fit()
+        >>> round(float(fit.beta), 6)
+        0.378353
+        >>> fit.pmf.values.round(3)
+        array([0.151, 0.349, 0.199, 0.256, 0.045])
+        """
+        return fitting.fit(
+            self._obj,
+            order,
+            dim=dim,
+            direction=direction,
+            loss=loss,
+            target=target,
+            beta=beta,
+            cv=cv,
+            seed=seed,
+            support=support,
+            measure=measure,
+            gaps=gaps,
+            n=n,
+        )
+
+    def band(
+        self,
+        ci_prob: float = 0.95,
+        *,
+        method: Method = "asymptotic",
+        draws: int = banding.DRAWS,
+        seed: Seed = None,
+        **fit_options: Any,
+    ) -> xr.Dataset:
+        """Fit these counts and add a confidence band, in one call.
+
+        See :meth:`fit` for `fit_options` and :meth:`DatasetAccessor.band` for the rest. `seed`
+        serves both.
+
+        Examples
+        --------
+        >>> counts = xr.DataArray([60, 140], dims="answer")
+        >>> counts.gs.band(direction="increasing").ci.values.round(3)
+        array([[0.236, 0.364],
+               [0.636, 0.764]])
+        """
+        banding.check_options(ci_prob, method, draws)
+        return banding.band(self.fit(seed=seed, **fit_options), ci_prob, method, draws, seed)
+
+    def project(
+        self,
+        order: Any = "product",
+        *,
+        dim: Dims = None,
+        direction: Directions = "decreasing",
+        weights: xr.DataArray | None = None,
+        support: xr.DataArray | None = None,
+    ) -> xr.DataArray:
+        """Return the exact isotonic regression of these values, on the same labels.
+
+        It minimises ``sum(weights * (values - result) ** 2)`` among all arrays that respect the
+        order. No cells are added, and Dask-backed values stay lazy.
+
+        Parameters
+        ----------
+        order, dim, direction
+            As in :meth:`fit`, except that the direction cannot be ``"auto"``.
+        weights : DataArray, optional
+            Positive weights, by default equal.
+        support : DataArray of bool, optional
+            Where False, the value is ignored and the result is NaN; the order passes through.
+
+        Examples
+        --------
+        >>> values = xr.DataArray([1.0, 3.0, 2.0, 5.0], coords={"dose": [0, 5, 10, 20]})
+        >>> values.gs.project(direction="increasing").values
+        array([1. , 2.5, 2.5, 5. ])
+        """
+        return projecting.project(self._obj, order, dim, direction, weights, support)
+
+    def compare(
+        self, fits: Mapping[Any, Mapping[str, Any]], *, loss: Loss = "l2", **shared_options: Any
+    ) -> pd.DataFrame:
+        """Rank several ways to fit these counts by their cross-validated score.
+
+        Scores at tuned weights are slightly optimistic, since the same data chose the weights;
+        the more members a stack has, the more so. The counts are loaded.
+
+        Parameters
+        ----------
+        fits : mapping
+            A name and the options of :meth:`fit` for each way. One that has its own ``loss``
+            is tuned with that, and scored like the others.
+        loss : {"l2", "l1", "log"}, default: "l2"
+            The score to rank by.
+        **shared_options
+            Options of :meth:`fit` for all ways. ``dim``, ``cv``, ``seed``, ``measure`` and ``n``
+            can only be given here. A batch is scored over the observations of all its tables.
+
+        Returns
+        -------
+        pandas.DataFrame
+            From best to worst: ``rank``, ``cv_score`` and its standard error ``se``, the
+            distance ``score_diff`` from the best and its paired standard error ``dse``, the
+            targets' total weight ``beta``, and whether anything was ``tuned``.
+
+        Examples
+        --------
+        >>> counts = xr.DataArray([5, 3, 4, 1, 2, 0, 1], dims="delay")
+        >>> table = counts.gs.compare({"raw": {"beta": 0}, "stacked": {}})
+        >>> table[["rank", "cv_score", "score_diff"]].round(3)
+                 rank  cv_score  score_diff
+        stacked     0     0.850        0.039
+        raw         1     0.889        0.039
+        """
+        return scoring.compare(self._obj, fits, loss, shared_options)
+
+
+@xr.register_dataset_accessor("gs")  # type: ignore[no-untyped-call]
+class DatasetAccessor(_Accessor[xr.Dataset]):
+    """Methods of a fit, as ``fit.gs``. They need all its cells, but any selection of its tables."""
+
+    _elsewhere: ClassVar = {
+        name: f"{name} needs a DataArray, not a Dataset. Call ds['counts'].gs.{name}(...), or "
+        "first count the Dataset's observations with gs.count(ds, columns)."
+        for name in ("fit", "project", "compare")
+    }
+
+    def band(
+        self,
+        ci_prob: float = 0.95,
+        *,
+        method: Method = "asymptotic",
+        draws: int = banding.DRAWS,
+        seed: Seed = None,
+    ) -> xr.Dataset:
+        """Add a band that holds all of a table's probabilities at once. A lazy fit stays lazy.
+
+        Parameters
+        ----------
+        ci_prob : float, default: 0.95
+            The confidence level.
+        method : {"asymptotic", "monte-carlo", "exact", "monotone"}, default: "asymptotic"
+            ``"asymptotic"`` is the paper's band of one width, for large samples, and
+            ``"monte-carlo"`` the same with a simulated critical value. ``"exact"`` holds for
+            any distribution and sample size. ``"monotone"`` holds at any sample size if the
+            order does; it is NaN, with a warning, where the counts refute the order.
+        draws : int, default: 100000
+            The number of simulations for ``"monte-carlo"``.
+        seed : int or numpy.random.Generator, optional
+            Seeds those.
+
+        Returns
+        -------
+        xarray.Dataset
+            The fit with ``ci``, whose ``ci_bound`` is lower or upper, and ``ci_prob``. The
+            paper's band also has ``critical_value``. Bounds lie within 0 and 1 and hold ``pmf``.
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([50, 30, 20], dims="grade").gs.fit()
+        >>> round(float(fit.gs.band().critical_value), 3)
+        1.074
+        """
+        return banding.band(self._obj, ci_prob, method, draws, seed)
+
+    @overload
+    def summary(
+        self, ci_prob: float | None = None, *, fmt: Literal["wide", "long"] = "wide"
+    ) -> pd.DataFrame: ...
+
+    @overload
+    def summary(self, ci_prob: float | None = None, *, fmt: Literal["xarray"]) -> xr.Dataset: ...
+
+    def summary(
+        self, ci_prob: float | None = None, *, fmt: str = "wide"
+    ) -> pd.DataFrame | xr.Dataset:
+        """Tabulate the estimate and its band, with the row labels of ``arviz.summary``.
+
+        ``mean`` is the estimate and ``sd`` the standard error ``sqrt(pmf * (1 - pmf) / n)`` of a
+        raw frequency. The fit is loaded.
+
+        Parameters
+        ----------
+        ci_prob : float, optional
+            By default the level of the fit's band, or 0.95 if it has none. For another level
+            the band is made again by the same method.
+        fmt : {"wide", "long", "xarray"}, default: "wide"
+            A row for each cell, a column for each, or a Dataset with a dimension ``summary``.
+
+        Examples
+        --------
+        >>> xr.DataArray([50, 30, 20], dims="grade").gs.fit().gs.summary().round(3)
+                mean     sd  band95_lb  band95_ub
+        pmf[0]   0.5  0.050      0.393      0.607
+        pmf[1]   0.3  0.046      0.193      0.407
+        pmf[2]   0.2  0.040      0.093      0.307
+        """
+        return summarising.summary(self._obj, ci_prob, fmt)
+
+    def cdf(self, ci_prob: float = 0.95) -> xr.Dataset:
+        """Return the distribution function ``cdf`` and its simultaneous band ``ci``.
+
+        The support must be one line of cells. The band is Dvoretzky, Kiefer and Wolfowitz's,
+        around the empirical distribution function and widened to hold the estimate. It is valid
+        for any distribution, target and sample size. A lazy fit stays lazy.
+
+        Examples
+        --------
+        >>> xr.DataArray([50, 30, 20], dims="grade").gs.fit().gs.cdf().cdf.values
+        array([0.5, 0.8, 1. ])
+        """
+        return banding.cdf(self._obj, ci_prob)
+
+    def score(self, other: xr.DataArray, loss: Loss = "l2") -> xr.DataArray:
+        """Return the expected loss of the estimate on a new observation; lower is better.
+
+        Parameters
+        ----------
+        other : DataArray
+            Held-out counts or a known distribution, matched by label. The estimate is 0 on
+            labels that the fit lacks.
+        loss : {"l2", "l1", "log"}, default: "l2"
+            The first two give the paper's scores S2 and S1. The log score is infinite if
+            `other` has mass where the estimate has none.
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([6, 2], dims="answer").gs.fit()
+        >>> float(fit.gs.score(xr.DataArray([0.5, 0.5], dims="answer")))
+        0.625
+        """
+        return scoring.score(self._obj, other, loss)
+
+    def to_arviz(
+        self,
+        draws: int = 1000,
+        *,
+        seed: Seed = None,
+        target: Target | Sequence[Target] | None = None,
+    ) -> Any:
+        """Return draws of the estimate in the installed ArviZ's own container.
+
+        Each draw is a Dirichlet posterior draw of the frequencies, passed through the fit's
+        targets and mixed at its fitted weights. It is not a posterior under a model of the
+        order, and intervals from it are pointwise. The fit is loaded.
+
+        Parameters
+        ----------
+        draws : int, default: 1000
+            Independent draws in each of two chains.
+        seed : int or numpy.random.Generator, optional
+            Seeds the draws.
+        target : callable or list, optional
+            Only if the fit's targets include your own functions: the same again.
+
+        Returns
+        -------
+        arviz.InferenceData or xarray.DataTree
+            ``posterior`` has ``pmf``. ``observed_data`` and ``posterior_predictive`` have
+            ``cell``, each observation's position in the flattened ``pmf``. Observations are
+            thinned at random where that keeps the predictions to 20 million values.
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([50, 30, 20], dims="grade").gs.fit()
+        >>> dict(fit.gs.to_arviz(200, seed=0).posterior["pmf"].sizes)
+        {'chain': 2, 'draw': 200, 'grade': 3}
+        """
+        return arviz_export.to_arviz(self._obj, draws, seed, target)
+
+    def plot(self, *, ax: Axes | Sequence[Axes] | None = None, log: bool = False) -> Any:
+        """Draw the observed frequencies and the estimate. The fit is loaded.
+
+        A line of cells shows both, and the band if the fit has one. Two dimensions show both as
+        heat maps on one scale, beside their difference. A graph is drawn in layers. Further
+        dimensions and batches become facets. With a ``measure``, densities are drawn.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes or array of them, optional
+            Where to draw: one for each facet, and three for each facet of heat maps. Heat maps
+            given just one show the estimate alone.
+        log : bool, default: False
+            Put probabilities on a logarithmic scale.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or numpy.ndarray of them
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([50, 30, 20], dims="grade").gs.band()
+        >>> fit.gs.plot().get_xlabel()
+        'grade'
+        """
+        return plots.plot(self._obj, ax, log)

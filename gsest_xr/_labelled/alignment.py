@@ -1,0 +1,139 @@
+"""Bring counts, and the arrays that go with them, onto the labels of a result."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gsest_xr._labelled import text
+from gsest_xr._labelled.labels import Index, check_distinct, locate, plain, relabel, values_of
+from gsest_xr._labelled.messages import listing
+from gsest_xr._types import Ints
+
+
+def numeric(array: object, name: str) -> xr.DataArray:
+    """Return `array` with NumPy or Dask numbers inside; missing values become NaN."""
+    if not isinstance(array, xr.DataArray):
+        raise TypeError(
+            f"{name} must be a DataArray, so that its cells match by label, not a "
+            f"{type(array).__name__}. Wrap plain values with table.copy(data=values)."
+        )
+    if isinstance(array.dtype, np.dtype) and array.dtype.kind in "iufb":
+        return array
+    if array.dtype.kind in "iufbO":
+        flat = pd.Series(np.asarray(array.data, dtype=object).ravel())
+        if not any(isinstance(value, str | complex) for value in flat):
+            return array.copy(
+                data=flat.astype("Float64").to_numpy(float, na_value=np.nan).reshape(array.shape)
+            )
+    raise TypeError(
+        f"{name} must hold real numbers, not values of type {array.dtype}. Convert them with "
+        ".astype(float), or, if each is an observation, count them with gs.count."
+    )
+
+
+def with_labels(array: xr.DataArray, labels: Mapping[Hashable, Index]) -> xr.DataArray:
+    """Put counts on new `labels`, which include the old. Added cells are empty."""
+    if not labels:
+        return array
+    name = object()
+    data = array.to_dataset(name=name)
+    for dim, new in labels.items():
+        source = np.full(len(new), -1)
+        source[locate(array.get_index(dim), new)] = np.arange(array.sizes[dim])
+        stacked = isinstance(array.get_index(dim), pd.MultiIndex)
+        attrs = {key: data[key].attrs for key in data.coords}
+        data = data.reset_index(dim) if stacked else data.drop_vars(dim, errors="ignore")
+        blanks = {key: "" for key, coord in data.coords.items() if coord.dtype.kind in "OU"}
+        data = relabel(_take(data, dim, source, {**blanks, name: 0}), dim, new)
+        data[dim].attrs.update(attrs.get(dim, {}))
+    return data[name].rename(array.name)
+
+
+def aligned(
+    array: object, like: xr.DataArray, name: str, fill: float | None = None
+) -> xr.DataArray:
+    """Return `array`, without coordinates, in the sequence of the labels of `like`.
+
+    Labels that it lacks get `fill`, or are an error without one.
+    """
+    array = numeric(array, name)
+    data = xr.Dataset({name: array.variable})
+    for dim in array.dims:
+        if dim not in like.dims:
+            raise ValueError(
+                f"{name} has the dimension {dim!r}, but can only have {listing(like.dims)}. "
+                "Rename that dimension, or select along it."
+            )
+        wanted = like.get_index(dim)
+        if dim not in array.indexes:
+            if array.sizes[dim] != len(wanted):
+                raise ValueError(
+                    f"{name} has {array.sizes[dim]} cells along {dim!r} where the table has "
+                    f"{len(wanted)}. Give it a coordinate, so that cells match by label."
+                )
+            continue
+        check_distinct(array.indexes[dim], f"{dim!r} of {name}", "Give each label one value.")
+        source = locate(wanted, array.indexes[dim])
+        if (source < 0).all() or (fill is None and (source < 0).any()):
+            raise ValueError(
+                f"{name} lacks the labels {listing(wanted[source < 0])} of {dim!r}; it has "
+                f"{listing(array.indexes[dim])}. Give it a value for every cell."
+            )
+        data = _take(data, dim, source, {name: fill})
+    return data[name]
+
+
+def like_input(array: object, original: xr.DataArray) -> Any:
+    """Label the bare dimensions of `array` as in `original`, before its cells are sorted."""
+    if not isinstance(array, xr.DataArray):
+        return array
+    data = array.to_dataset(name="values")
+    for dim in array.dims:
+        if dim not in array.indexes and array.sizes[dim] == original.sizes.get(dim):
+            data = relabel(data, dim, original.get_index(dim))
+    return data["values"].rename(array.name)
+
+
+def widths(counts: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray:
+    """Multiply the widths of all interval coordinates along `dims`."""
+    sizes = []
+    for name, index in counts.indexes.items():
+        (dim,) = counts[name].dims
+        if dim not in dims or (isinstance(index, pd.MultiIndex) and name == dim):
+            continue
+        labels = values_of(index.get_level_values(name) if name != dim else index)
+        if isinstance(labels, pd.IntervalIndex):
+            length = labels.length
+            width = np.asarray(
+                length / pd.Timedelta(days=1) if length.dtype.kind == "m" else length
+            )
+        elif labels.dtype.kind == "O" and all(ends := [text.interval(i) for i in plain(labels)]):
+            width = np.diff(np.array(ends))[:, 0]
+        else:
+            continue
+        if (odd := ~np.isfinite(width) | (width <= 0)).any():
+            raise ValueError(
+                f"measure='width' needs finite, positive widths, but {name!r} has "
+                f"{listing(labels[odd])}. Use finite edges, or give the sizes as a DataArray."
+            )
+        sizes.append(xr.DataArray(width.astype(float), dims=[dim]))
+    if not sizes:
+        raise ValueError(
+            f"measure='width' needs interval labels, such as (0, 10], but {listing(dims)} have "
+            "none. Give the sizes of the cells as a DataArray."
+        )
+    for size in sizes[1:]:
+        sizes[0] = sizes[0] * size
+    return sizes[0]
+
+
+def _take(data: xr.Dataset, dim: Hashable, source: Ints, fill: Mapping[Any, Any]) -> xr.Dataset:
+    """Index along a bare dimension; a `source` of -1 makes a new cell that holds `fill`."""
+    if (source >= 0).all():
+        same = np.array_equal(source, np.arange(data.sizes[dim]))
+        return data if same else data.isel({dim: source})
+    numbered = data.assign_coords({dim: np.arange(data.sizes[dim])})
+    return numbered.reindex({dim: source}, fill_value=fill).drop_vars([dim])

@@ -1,0 +1,121 @@
+"""Match labels with one another, and write them in types that files can hold."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gsest_xr._labelled.messages import listing
+from gsest_xr._types import Ints
+
+Index: TypeAlias = "pd.Index[Any]"
+
+
+def as_index(labels: Iterable[object]) -> Index:
+    """Make an index in which tuples stay single labels."""
+    if isinstance(labels, xr.DataArray):
+        labels = labels.variable.to_index_variable().to_index()
+    if not isinstance(labels, range | pd.Index | pd.Series | np.ndarray):
+        labels = list(labels)
+    return pd.Index(labels, tupleize_cols=False)  # type: ignore[arg-type]
+
+
+def values_of(index: Index) -> Index:
+    """Unwrap categoricals, nullable numbers and objects into the most specific index."""
+    if isinstance(index, pd.MultiIndex | xr.CFTimeIndex):
+        return index
+    if isinstance(index, pd.CategoricalIndex) and not index.hasnans:
+        return values_of(index.categories).take(index.codes)
+    if not isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufb":
+        return pd.Index(index.to_numpy())
+    if index.dtype == object or isinstance(index, pd.CategoricalIndex):
+        kind = pd.api.types.infer_dtype(index)
+        if kind in ("date", "decimal"):
+            return pd.DatetimeIndex(index) if kind == "date" else index.astype(float)
+        return index if kind == "string" else as_index(index.tolist())
+    return index
+
+
+def is_text(index: Index) -> bool:
+    return pd.api.types.infer_dtype(index) == "string"
+
+
+def plain(index: Index) -> Index:
+    """Return labels that netCDF and Zarr can hold: intervals and the like become text."""
+    if isinstance(index, pd.MultiIndex):
+        return index.set_levels([plain(level) for level in index.levels])
+    index = values_of(index)
+    native = isinstance(index.dtype, np.dtype) and index.dtype.kind != "O"
+    if native or is_text(index) or isinstance(index, xr.CFTimeIndex):
+        return index
+    return as_text(index)
+
+
+def as_text(index: Index) -> Index:
+    if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return index.astype(str)
+    return pd.Index([str(label) for label in index.tolist()], dtype=object)
+
+
+def locate(wanted: Index, within: Index) -> Ints:
+    """Return the position of each `wanted` label, or -1. Labels may also match as text."""
+    if wanted.equals(within):
+        return np.arange(len(wanted))
+    wanted, within = plain(wanted), plain(within)
+    found = within.get_indexer(wanted)
+    if (found < 0).any() and is_text(wanted) != is_text(within):
+        found = as_text(within).get_indexer(as_text(wanted))
+    return np.asarray(found, np.int64)
+
+
+def check_distinct(index: Index, owner: str, mend: str) -> None:
+    """Refuse missing and repeated labels."""
+    stacked = isinstance(index, pd.MultiIndex)
+    missing = index.to_frame().isna().any(axis=1).to_numpy() if stacked else index.isna()
+    if missing.any():
+        raise ValueError(
+            f"{owner} has missing (NaN) labels, at positions {listing(np.flatnonzero(missing))}. "
+            "Drop those cells or give them a label."
+        )
+    # The first test also settles the second, without a hash table, for sorted labels.
+    if not (index.is_monotonic_increasing and index.is_unique) and index.has_duplicates:
+        repeated = index[index.duplicated()].unique()
+        raise ValueError(f"{owner} repeats the labels {listing(repeated)}. {mend}")
+
+
+def plain_coords(array: xr.DataArray) -> xr.Coordinates:
+    """Return the coordinates in plain types. Intervals also get ``_left`` and ``_right`` ends."""
+    result = array.coords.to_dataset()
+    for name, coordinate in array.coords.items():
+        index = array.indexes.get(name)
+        if isinstance(index, pd.MultiIndex):
+            if name in array.dims:
+                result = relabel(result, name, plain(index))
+        elif not isinstance(coordinate.dtype, np.dtype) or coordinate.dtype.kind == "O":
+            values = values_of(as_index(np.ravel(coordinate.values) if index is None else index))
+            columns = {name: plain(values)}
+            if isinstance(values, pd.IntervalIndex) and coordinate.ndim:
+                columns |= {
+                    f"{name}_left": plain(values.left),
+                    f"{name}_right": plain(values.right),
+                }
+            for key, column in columns.items():
+                data = column.to_numpy().reshape(coordinate.shape)
+                result = result.assign_coords({key: (coordinate.dims, data, coordinate.attrs)})
+    return result.coords
+
+
+def relabel(data: xr.Dataset, dim: Hashable, labels: Index) -> xr.Dataset:
+    """Put new `labels` on `dim`, keeping the attributes of the old."""
+    names = [dim, *labels.names] if isinstance(labels, pd.MultiIndex) else [dim]
+    attrs = {name: data[name].attrs for name in names if name in data.coords}
+    data = data.drop_vars(list(attrs))
+    if isinstance(labels, pd.MultiIndex):
+        data = data.assign_coords(xr.Coordinates.from_pandas_multiindex(labels.copy(), dim))
+    else:
+        data = data.assign_coords({dim: labels.rename(dim)})
+    for name, kept in attrs.items():
+        data[name].attrs.update(kept)
+    return data

@@ -1,0 +1,233 @@
+"""Read the arguments `order`, `dim`, `direction` and `gaps` against an array's labels."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gsest_xr._labelled import graphs, lines
+from gsest_xr._labelled.labels import Index, as_index, check_distinct, locate, values_of
+from gsest_xr._labelled.layout import Axis, Layout, unless_trivial
+from gsest_xr._labelled.messages import MOST_CELLS, check_choice, check_size, listing, warn
+from gsest_xr._solvers.order import Factor
+
+_MOST_AUTO_AXES = 8
+
+
+class _Reading(NamedTuple):
+    """One factor, and the label of each of its cells."""
+
+    labels: Index
+    factor: Factor
+
+
+def read_layout(
+    array: xr.DataArray, order: Any, dim: Any, direction: Any, gaps: str | None, *, complete: bool
+) -> tuple[Layout, dict[Hashable, Index]]:
+    """Return the layout, and new labels for the dimensions that need them.
+
+    With `complete`, lines are sorted and every cell of the order gets a label, as a fit needs.
+    Without it the array keeps its labels.
+    """
+    dims = _support_dims(array, dim)
+    check_size(
+        math.prod(array.sizes[d] for d in dims),
+        "One table has too many cells",
+        "Name the support with dim= if other dimensions are separate tables, or use wider bins.",
+    )
+    indexes = {d: array.get_index(d) for d in dims}
+    orders = _orders_by_name(order, indexes)
+    directions = _directions_by_name(direction, indexes, complete)
+
+    axes, relabelled = [], {}
+    # Added cells are allocated for every table at once, unless the array is lazy.
+    sizes = {d: size for d, size in array.sizes.items() if d in dims or array.chunks is None}
+    for d, index in indexes.items():
+        check_distinct(index, repr(d), f"Add them up with .groupby({d!r}).sum().")
+        stacked = isinstance(index, pd.MultiIndex) and d not in orders
+        columns = {n: index.get_level_values(n) for n in index.names} if stacked else {d: index}
+        readings = []
+        for name, column in columns.items():
+            room = MOST_CELLS // max(1, math.prod(s for k, s in sizes.items() if k != d))
+            labels = column.unique() if stacked else column
+            holes = "keep" if stacked and gaps is None else gaps
+            readings.append(_read(labels, name, orders.get(name), directions[name], holes, room))
+
+        factors = tuple(reading.factor for reading in readings)
+        sizes[d] = math.prod(factor.size for factor in factors)
+        check_size(
+            math.prod(sizes[k] for k in dims), "The order has too many cells", "Fit a part of it."
+        )
+        cell = _cells(columns, readings)
+        if complete and stacked:
+            index, cell = _complete_stack(array, d, readings, cell, gaps)
+        elif complete:
+            index, cell = _complete(index, readings[0], cell, graphs.is_graph(orders.get(d)))
+        if index is not indexes[d]:
+            relabelled[d] = index
+        ways = tuple(directions[name] for name in columns)
+        cell = None if cell is None else unless_trivial(cell, sizes[d])
+        axes.append(Axis(d, tuple(columns), factors, ways, cell))
+
+    layout = Layout(tuple(axes))
+    _check_limits(layout)
+    return layout, relabelled
+
+
+def _support_dims(array: xr.DataArray, dim: Any) -> list[Hashable]:
+    if dim is None or dim is ...:
+        dims = list(array.dims)
+    else:
+        dims = [dim] if isinstance(dim, str) or not isinstance(dim, Iterable) else list(dim)
+    _check_known("dim", dims, array.dims, "dimensions")
+    if not dims or len(set(dims)) < len(dims):
+        raise ValueError(
+            f"The support needs at least one dimension, each named once, not {listing(dims)}. "
+            f"Pass dim= from among {listing(array.dims)}."
+        )
+    if empty := [d for d, size in array.sizes.items() if not size]:
+        raise ValueError(f"{empty[0]!r} has no cells, so there are no counts. Check the selection.")
+    return sorted(dims, key=str)
+
+
+def _check_known(argument: str, names: Iterable[Any], known: Iterable[Hashable], kind: str) -> None:
+    known = list(known)
+    if unknown := [name for name in names if name not in known]:
+        raise ValueError(
+            f"{argument} names {listing(unknown)}, but the {kind} are {listing(known, 20)}."
+        )
+
+
+def _names(indexes: Mapping[Hashable, Index]) -> dict[Hashable, Hashable]:
+    """Map each support dimension, and each level of a stacked one, to its dimension."""
+    return {
+        name: dim
+        for dim, index in indexes.items()
+        for name in [dim, *(index.names if isinstance(index, pd.MultiIndex) else [])]
+    }
+
+
+def _orders_by_name(order: Any, indexes: Mapping[Hashable, Index]) -> dict[Hashable, Any]:
+    if isinstance(order, Mapping):
+        _check_known("order", order, _names(indexes), "support dimensions")
+        orders = dict(order)
+    elif isinstance(order, str) or len(indexes) == 1:
+        orders = dict.fromkeys(indexes, order)
+    else:
+        raise ValueError(
+            f"A graph or list orders one dimension, but the support has {listing(indexes)}. "
+            "Say which with order={dim: ...}, or make the others separate tables with dim=."
+        )
+    for given in orders.values():
+        listed = isinstance(given, Iterable) and not isinstance(given, str | set | Mapping)
+        if not (
+            graphs.is_graph(given) or listed or (isinstance(given, str) and given == "product")
+        ):
+            raise ValueError(
+                "order must be 'product', a directed igraph or NetworkX graph, a list of labels, "
+                f"or a mapping from dimensions to those, not {given!r}. "
+                "Directions go in direction=."
+            )
+    return {name: given for name, given in orders.items() if not isinstance(given, str)}
+
+
+def _directions_by_name(
+    direction: Any, indexes: Mapping[Hashable, Index], may_choose: bool
+) -> dict[Hashable, str]:
+    names = _names(indexes)
+    given = direction if isinstance(direction, Mapping) else dict.fromkeys(names, direction)
+    _check_known("direction", given, names, "support dimensions")
+    for way in given.values():
+        check_choice("direction", way, ["decreasing", "increasing", "none", *["auto"] * may_choose])
+    return {name: given.get(name, given.get(dim, "decreasing")) for name, dim in names.items()}
+
+
+def _read(
+    index: Index, name: Hashable, order: Any, direction: str, gaps: str | None, room: int
+) -> _Reading:
+    if graphs.is_graph(order):
+        return _Reading(*graphs.read(order))
+    if order is not None:
+        listed = values_of(as_index(order))
+        check_distinct(listed, f"The order of {name!r}", "List each label once.")
+        return _Reading(listed, Factor(len(listed)))
+
+    lines.check_no_totals(index, name)
+    line = lines.by_value(index, name)
+    if line is None and direction == "none":
+        return _Reading(index, Factor(len(index), np.empty((2, 0), np.int32)))
+    if line is None:
+        line = index
+        if len(index) > 1:
+            warn(
+                f"The labels of {name!r} have no order of their own, so they are taken as they "
+                f"stand: {listing(index, 12)}. State their order with order={{{name!r}: [...]}}, "
+                "or leave this dimension out of dim= to fit each label on its own."
+            )
+    elif not lines.is_ranked(index) and (gaps == "fill" or (gaps is None and direction != "none")):
+        line = lines.without_holes(line, name, room, quiet=gaps is not None)
+    return _Reading(line, Factor(len(line)))
+
+
+def _cells(columns: Mapping[Hashable, Index], readings: list[_Reading]) -> Any:
+    """Return each label's cell, or None if the labels are the cells."""
+    if len(readings) == 1 and readings[0].labels is next(iter(columns.values())):
+        return None
+    places = []
+    for (name, column), reading in zip(columns.items(), readings, strict=True):
+        places.append(locate(column, reading.labels))
+        if (places[-1] < 0).any():
+            raise ValueError(
+                f"{name!r} has the labels {listing(column[places[-1] < 0].unique())}, which its "
+                f"order lacks; that has {listing(reading.labels)}. Add them to the graph or list, "
+                "or drop them from the data."
+            )
+    return np.ravel_multi_index(places, [reading.factor.size for reading in readings])
+
+
+def _complete(index: Index, reading: _Reading, cell: Any, is_graph: bool) -> tuple[Index, Any]:
+    """A line takes the order's labels. A graph keeps the user's, and gains those they lack."""
+    if not is_graph:
+        return (index if index.equals(reading.labels) else reading.labels), None
+    lacking = np.ones(reading.factor.size, bool)
+    lacking[cell] = False
+    if not lacking.any():
+        return index, cell
+    cell = np.append(cell, np.flatnonzero(lacking))
+    return reading.labels.take(cell), cell
+
+
+def _complete_stack(
+    array: xr.DataArray, dim: Hashable, readings: list[_Reading], cell: Any, gaps: str | None
+) -> tuple[Index, Any]:
+    """The listed tuples are the cells, unless ``gaps="fill"`` asks for all combinations."""
+    index = array.get_index(dim)
+    absent = math.prod(reading.factor.size for reading in readings) - len(index)
+    if absent and gaps == "fill":
+        return pd.MultiIndex.from_product([r.labels for r in readings], names=index.names), None
+    # A stack with no zeros in it most likely lists only what was seen.
+    if absent and gaps is None and (array.chunks or (array.to_numpy() != 0).all()):
+        warn(
+            f"The stacked dimension {dim!r} lacks {absent:,} combinations of its levels, which are "
+            "taken to be impossible. Pass gaps='keep' to accept that, or gaps='fill' if they are "
+            "empty cells."
+        )
+    return index, cell
+
+
+def _check_limits(layout: Layout) -> None:
+    order = layout.order
+    check_size(
+        sum(order.size // order.shape[a] * order.factors[a].edge_count for a in order.axes),
+        f"With the sizes {dict(zip(layout.names, order.shape, strict=True))}, the order has too "
+        "many edges between neighbouring cells",
+        "Drop mistyped values, select a range or use wider bins.",
+    )
+    if len(layout.auto_axes) > _MOST_AUTO_AXES:
+        raise ValueError(
+            f"direction='auto' tries every combination, so it takes at most {_MOST_AUTO_AXES} "
+            f"dimensions, not {len(layout.auto_axes)}. State the direction of some in a mapping."
+        )

@@ -1,0 +1,43 @@
+"""One dimension: observed frequencies, estimate and band."""
+
+from typing import Any
+
+import numpy as np
+
+from gsest_xr._labelled.plots.panel import BLUE, ORANGE, PLAIN, Picture
+
+AXES_IN_A_PANEL = 1
+
+
+def panel_size(picture: Picture) -> tuple[float, float]:
+    return (7.0, 4.0) if len(picture.panels) == 1 else (3.4, 2.4)
+
+
+def draw(picture: Picture, axes: Any) -> None:
+    (scale,) = picture.scales
+    alone, size = len(picture.panels) == 1, len(scale.labels)
+    for panel, (ax,) in zip(picture.panels, axes, strict=True):
+        ax.plot(
+            scale.centres,
+            panel.observed,
+            "o",
+            color=ORANGE,
+            markersize=np.clip((40 if alone else 22) / size**0.5, 1.5, 5.5),
+            markeredgewidth=0,
+            label="observed",
+        )
+        style = {"drawstyle": "steps-mid"} if scale.edges is None else {"marker": "."}
+        ax.plot(scale.centres, panel.estimate, color=BLUE, lw=1.5, label="estimate", **style)
+        if panel.band is not None:
+            lower, upper = np.repeat(panel.band, 2, axis=1)
+            steps = np.repeat(scale.boundaries, 2)[1:-1]
+            ax.fill_between(
+                steps, lower, upper, color=BLUE, alpha=0.2, lw=0, label=picture.band_name
+            )
+        if picture.log:
+            ax.set_yscale("log")
+            ax.set_ylim(bottom=picture.value_range()[0] / 2)
+        scale.annotate(ax.xaxis, 16 if alone else 8)
+        ax.set_ylabel(picture.quantity)
+        ax.set_title(panel.title, fontsize="medium", **PLAIN)
+    axes[0, 0].legend(frameon=False, fontsize="medium" if alone else "x-small")

@@ -1,0 +1,43 @@
+"""Weighted isotonic regression of any real values."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gsest_xr._labelled.alignment import aligned, numeric
+from gsest_xr._labelled.ordering import read_layout
+from gsest_xr._labelled.tables import BY_CELL, Block, map_tables
+from gsest_xr._labelled.values import cell_weights, refuse
+from gsest_xr._solvers import isotonic
+from gsest_xr._types import Floats
+
+_LARGEST = 1e280  # leaves room to add up values and multiply by weights
+
+
+def project(
+    array: xr.DataArray, order: Any, dim: Any, direction: Any, weights: Any, support: Any
+) -> xr.DataArray:
+    """Project every table; the result has the labels of `array`, in their sequence."""
+    array = numeric(array, "values")
+    layout, _ = read_layout(array, order, dim, direction, "keep", complete=False)
+    inputs = {"values": (array, BY_CELL)} | {
+        name: (None if given is None else aligned(given, array, name), BY_CELL)
+        for name, given in {"weights": weights, "support": support}.items()
+    }
+    (level,) = map_tables(_levels, layout, array, inputs, [BY_CELL])
+    return array.copy(deep=False, data=level.data).drop_encoding()
+
+
+def _levels(block: Block, values: Any, weights: Any, support: Any) -> list[Floats]:
+    weight = cell_weights(block, support, weights, "weights")
+    mass = values.astype(float, copy=False) if support is None else np.where(support, values, 0.0)
+    if values.dtype.kind == "f" and not -_LARGEST < mass.min() <= mass.max() < _LARGEST:
+        mend = "Fill that cell in, or leave it out with support=values.notnull()."
+        refuse(block, ~(np.abs(mass) < _LARGEST), values, "Values must be finite", mend)
+    if weights is not None:
+        # Scaling by a power of two rounds nothing.
+        weight = np.ldexp(weight, -np.frexp(weight.max(axis=1, keepdims=True))[1])
+        mass = mass * weight
+    level = isotonic.project(block.layout.order, mass, weight)
+    return [level if support is None else np.where(support, level, np.nan)]

@@ -1,0 +1,122 @@
+"""Check the values of a block of tables, and name the first cell at fault."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gsest_xr._labelled.messages import warn
+from gsest_xr._labelled.tables import Block
+from gsest_xr._types import Bools, Floats
+
+_MOST_COUNTS = 2**53
+
+
+def refuse(block: Block, flagged: Bools, values: NDArray[Any], rule: str, mend: str) -> None:
+    """Raise if any cell is `flagged`, with the broken `rule`, the cell and the `mend`."""
+    if flagged.any():
+        value = values.ravel()[flagged.argmax()]
+        raise ValueError(f"{rule}, but found {value:.10g} at {block.first_cell(flagged)}. {mend}")
+
+
+def cell_weights(
+    block: Block, support: NDArray[Any] | None, sizes: NDArray[Any] | None, name: str
+) -> Floats:
+    """Return the size of each cell, and 0 for cells that are impossible or have no label."""
+    layout = block.layout
+    if support is None:
+        labelled = [axis.size if axis.cell is None else len(axis.cell) for axis in layout.axes]
+        weight = layout.to_cells(np.ones((len(block.numbers), *labelled)))
+    else:
+        odd = (support != 0) & (support != 1)
+        refuse(block, odd, support, "support must be True or False", "Pass a boolean DataArray.")
+        weight = support.astype(float)
+    if sizes is None:
+        return weight
+    odd = (weight > 0) & ~((sizes > 0) & np.isfinite(sizes))
+    mend = "Mark cells that should not count with support=."
+    refuse(block, odd, sizes, f"{name} must be positive and finite", mend)
+    return np.where(weight > 0, sizes, 0).astype(float)
+
+
+def whole_counts(block: Block, raw: NDArray[Any], weight: Floats, n: NDArray[Any] | None) -> Floats:
+    """Return a copy of `raw` as whole, non-negative floats."""
+    counts = raw.astype(float, order="C")
+    if raw.dtype.kind == "f":
+        _empty_the_missing(block, counts, weight)
+        refuse(block, np.isinf(counts), raw, "Counts must be finite", "Correct that cell.")
+    if counts.min() < 0:
+        mend = "Correct that cell, or use .gs.project() for values that are not counts."
+        refuse(block, counts < 0, raw, "Counts cannot be negative", mend)
+    if n is not None:
+        counts = _from_shares(block, counts, n.astype(float))
+    elif raw.dtype.kind == "f":
+        counts = _rounded(block, counts)
+    if not weight.all():
+        rule = "A cell that support= marks as impossible cannot have counts"
+        refuse(
+            block, (weight == 0) & (counts > 0), counts, rule, "Widen it, or set that cell to 0."
+        )
+
+    totals = counts.sum(axis=1)
+    if (huge := totals >= _MOST_COUNTS).any():
+        raise ValueError(
+            f"The counts total {totals.max():.3g}{block.tables(huge)}, and only totals below "
+            "9e15 can be held exactly. Look for a fill value such as 1e20, and set it to 0."
+        )
+    if not block.batch and not totals[0]:
+        raise ValueError(
+            "The table has no counts: its total is 0. Check the selection or the bins."
+        )
+    if not totals.all():
+        warn(f"There are no counts{block.tables(totals == 0)}, so the estimate there is NaN.")
+    return counts
+
+
+def _empty_the_missing(block: Block, counts: Floats, weight: Floats) -> None:
+    missing = np.isnan(counts)
+    counts[missing] = 0
+    missing &= weight > 0
+    if missing.any():
+        warn(
+            f"NaN is read as an empty cell ({missing.sum():,} of them, the first at "
+            f"{block.first_cell(missing)}). Use .fillna(0) to accept that, or support= if those "
+            "cells cannot occur."
+        )
+
+
+def _rounded(block: Block, counts: Floats) -> Floats:
+    whole = np.rint(counts)
+    fractional = np.abs(counts - whole) > 1e-9
+    if fractional.any():
+        total = counts[fractional.any(axis=1).argmax()].sum()
+        if min(abs(total - 1), abs(total / 100 - 1)) < 0.01:
+            mend = "These look like proportions or percentages: pass the sample size as n=."
+        else:
+            mend = "For weighted or other real values, use .gs.project(); for proportions, pass n=."
+        refuse(block, fractional, counts, "Counts must be whole numbers", mend)
+    return np.asarray(whole)
+
+
+def _from_shares(block: Block, shares: Floats, n: Floats) -> Floats:
+    if (odd := ~(n >= 0) | np.isinf(n) | (np.rint(n) != n)).any():
+        raise ValueError(f"n must be a whole number of observations, not {n[odd][0]:g}.")
+    totals = shares.sum(axis=1)
+    wholes = np.select(
+        [np.isclose(totals, 1, 0.01), np.isclose(totals, 100, 0.01)], [1, 100], np.nan
+    )
+    wholes = np.where(totals == n, np.maximum(n, 1), wholes)
+    if (odd := np.isnan(wholes)).any():
+        raise ValueError(
+            f"With n=, a table must total 1, 100 or n, but the total is {totals[odd][0]:g}"
+            f"{block.tables(odd)}. Check n=, and that dim= names the dimensions of one table."
+        )
+    counts = shares * (n / wholes)[:, None]
+    whole = np.rint(counts)
+    # Wide enough for proportions in single precision.
+    off = np.abs(counts - whole) > np.minimum(1e-6 + 2e-7 * counts, 0.05)
+    mend = "Check n=. Rounded proportions must be turned into counts by hand."
+    refuse(block, off, counts, "With n=, the counts must come out whole", mend)
+    if (odd := whole.sum(axis=1) != n).any():
+        raise ValueError(f"The counts do not add up to n={n[odd][0]:g}{block.tables(odd)}. {mend}")
+    return np.asarray(whole)
