@@ -44,7 +44,7 @@ class _Accessor(Generic[T]):
             raise AttributeError(advice or f"{type(self).__name__} has no attribute {name!r}.")
 
 
-@xr.register_dataarray_accessor("gs")  # type: ignore[no-untyped-call]
+@xr.register_dataarray_accessor("gs")
 class DataArrayAccessor(_Accessor[xr.DataArray]):
     """Methods of counts, and of other values on ordered cells, as ``da.gs``."""
 
@@ -231,13 +231,13 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         >>> table = counts.gs.compare({"raw": {"beta": 0}, "stacked": {}})
         >>> table[["rank", "cv_score", "score_diff"]].round(3)
                  rank  cv_score  score_diff
-        stacked     0     0.850        0.039
+        stacked     0     0.850       0.000
         raw         1     0.889        0.039
         """
         return scoring.compare(self._obj, fits, loss, shared_options)
 
 
-@xr.register_dataset_accessor("gs")  # type: ignore[no-untyped-call]
+@xr.register_dataset_accessor("gs")
 class DatasetAccessor(_Accessor[xr.Dataset]):
     """Methods of a fit, as ``fit.gs``. They need all its cells, but any selection of its tables."""
 

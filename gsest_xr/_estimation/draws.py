@@ -42,7 +42,7 @@ def posterior(
         drawn = rng.standard_gamma(shape, result[part].shape) + _TINY * (weight > 0)
         drawn /= drawn.sum(axis=1, keepdims=True)
         targets = np.empty((len(drawn), len(used), len(counts)))
-        for column, member in enumerate(used):
+        for column, member in enumerate(used.tolist()):
             targets[:, column] = members[member].apply(drawn, weight, order)
         result[part] = mixture(drawn, targets, beta[None, used])
 

@@ -51,24 +51,21 @@ def estimate(counts: Floats, weight: Floats, recipe: Recipe) -> Estimate:
     if not recipe.auto_axes:
         return _with_direction(counts, weight, recipe)
     orders, distance = direction.candidates(counts, weight, recipe.order, recipe.auto_axes)
-    best = None
-    for rank in np.argsort(distance, axis=0, kind="stable"):  # the nearest wins ties
-        for index in np.unique(rank):
-            rows = np.flatnonzero((rank == index) & np.isfinite(distance[index]))
-            if not len(rows):
-                continue
-            found = _with_direction(
-                counts[rows], weight[rows], replace(recipe, order=orders[index])
-            )
-            if best is None:
-                best = Estimate(*(np.empty((len(counts), *a.shape[1:]), a.dtype) for a in found))
-                best.score[:] = np.inf
-            better = ~(found.score >= best.score[rows] * (1 - 1e-12))
-            better &= ~np.isnan(best.score[rows])
-            for kept, offered in zip(best, found, strict=True):
-                kept[rows[better]] = offered[better]
-    assert best is not None
-    return best
+    scores = np.full(distance.shape, np.inf)
+    for order, near, score in zip(orders, np.isfinite(distance), scores, strict=True):
+        if near.any():
+            found = _with_direction(counts[near], weight[near], replace(recipe, order=order))
+            score[near] = np.nan_to_num(found.score)
+    tied = scores <= scores.min(axis=0) + 1e-12 * np.abs(scores.min(axis=0))
+    choice = np.where(tied, distance, np.inf).argmin(axis=0)
+
+    # Fitting the winners again spares keeping every candidate's tables.
+    pieces = [
+        _with_direction(counts[choice == i], weight[choice == i], replace(recipe, order=orders[i]))
+        for i in np.unique(choice).tolist()
+    ]
+    back = np.argsort(np.argsort(choice, kind="stable"))
+    return Estimate(*(np.concatenate(parts)[back] for parts in zip(*pieces, strict=True)))
 
 
 def cell_scores(counts: Floats, weight: Floats, recipe: Recipe, loss: str) -> tuple[Floats, Floats]:
@@ -87,7 +84,7 @@ def cell_scores(counts: Floats, weight: Floats, recipe: Recipe, loss: str) -> tu
             removal = isotonic.remove_each(own.order, x[None], w[None]).row(0)
         held = _hold_out(x, w, own, removal)
         beta = _weights(held, recipe) if found is None else found.beta[row]
-        summed = np.bincount(held.cell, held.count * LOSSES[loss].scores(held, beta), len(x))
+        summed = np.bincount(held.cell, held.times * LOSSES[loss].scores(held, beta), len(x))
         total[row], scores[row, x > 0] = beta.sum(), summed[x > 0] / x[x > 0]
     return total, scores
 
@@ -134,7 +131,7 @@ def _with_direction(counts: Floats, weight: Floats, recipe: Recipe) -> Estimate:
             held = _hold_out(*table, recipe, removal and removal.row(row))
             beta[row] = _weights(held, recipe)
             scores = LOSSES[recipe.loss].scores(held, beta[row])
-            score[row] = np.average(scores, weights=held.count)
+            score[row] = np.average(scores, weights=held.times)
 
     with np.errstate(invalid="ignore", divide="ignore"):  # tables of no or one count
         if removal is not None and recipe.loss != "log":
@@ -157,7 +154,7 @@ def _stated_beta(n: Floats, recipe: Recipe) -> Floats | None:
 
 
 def _weights(held: held_out.HeldOut, recipe: Recipe) -> Floats:
-    stated = _stated_beta(held.count.sum(keepdims=True), recipe)
+    stated = _stated_beta(held.times.sum(keepdims=True), recipe)
     return choose_weights(held, recipe.loss, None if stated is None else stated[0])
 
 

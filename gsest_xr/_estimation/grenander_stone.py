@@ -31,7 +31,7 @@ def mix(
     shortfall = np.where(plain, sums.misfit, sums.pull) - sums.mass_regained
     if beta is None:
         beta = (shortfall < 0).astype(float)
-        for row in np.flatnonzero(np.abs(shortfall) < 1e-9 * sums.mass_regained):
+        for row in np.flatnonzero(np.abs(shortfall) < 1e-9 * sums.mass_regained).tolist():
             beta[row] = _exact_shortfall(counts[row], weight[row], removal.row(row)) < 0
     hits = sums.squares - sums.n - beta * shortfall
     return beta, 2 - 2 * hits / (sums.n * (sums.n - 1))

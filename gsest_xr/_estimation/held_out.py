@@ -18,14 +18,14 @@ _LARGEST_URN = 10**9  # NumPy's limit for drawing without replacement
 class HeldOut(NamedTuple):
     """All that any loss needs of one table's refits.
 
-    A *unit* is `count` observations of one `cell`, held out from one `refit`. With ``E`` the
+    A *unit* is one `cell`, observed some `times`, and held out from one `refit`. With ``E`` the
     refit's frequencies and ``d`` a member's forecast less ``E``, `raw` and `lift` are ``E`` and
     ``d`` at the unit's cell. `norm`, `cross` and `gram` are the inner products ``<E, E>``,
     ``<E, d>`` and ``<d, d>`` of each refit, with each cell's term divided by its `size`.
     """
 
     cell: Ints  # unit
-    count: Floats  # unit
+    times: Floats  # unit
     size: Floats  # unit
     refit: Ints  # unit
     raw: Floats  # unit

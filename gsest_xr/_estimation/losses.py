@@ -32,8 +32,8 @@ def _l1_scores(held: HeldOut, beta: Floats) -> Floats:
 
 def _l1_weights(held: HeldOut) -> Floats:
     """The score is linear, so one member wins. Ties go to the frequencies, then the first."""
-    gains = np.append(0.0, np.einsum("u,ua->a", held.count, held.lift))
-    rounding = 2e-15 * np.sum(held.count * (held.raw + np.abs(held.lift).max(axis=1)))
+    gains = np.append(0.0, np.einsum("u,ua->a", held.times, held.lift))
+    rounding = 2e-15 * np.sum(held.times * (held.raw + np.abs(held.lift).max(axis=1)))
     return np.eye(len(gains))[np.argmax(gains >= gains.max() - rounding), 1:]
 
 
@@ -47,7 +47,7 @@ def _l2_scores(held: HeldOut, beta: Floats) -> Floats:
 
 
 def _l2_weights(held: HeldOut) -> Floats:
-    share = held.count / held.count.sum()
+    share = held.times / held.times.sum()
     refit_share = np.bincount(held.refit, share)
     slope = np.einsum("u,ua->a", share / held.size, held.lift)
     slope -= np.einsum("r,ra->a", refit_share, held.cross)
@@ -66,7 +66,7 @@ def _log_scores(held: HeldOut, beta: Floats) -> Floats:
 
 def _log_weights(held: HeldOut) -> Floats:
     """Newton's method on the simplex, with steps halved until the score does not rise."""
-    share, members = held.count / held.count.sum(), held.lift.shape[1]
+    share, members = held.times / held.times.sum(), held.lift.shape[1]
     beta = np.full(members, 1 / (members + 1))
     for _ in range(200):
         relative = held.lift / (_forecast(held, beta).clip(0) + LOG_FLOOR)[:, None]

@@ -45,7 +45,7 @@ def with_labels(array: xr.DataArray, labels: Mapping[Hashable, Index]) -> xr.Dat
         source[locate(array.get_index(dim), new)] = np.arange(array.sizes[dim])
         stacked = isinstance(array.get_index(dim), pd.MultiIndex)
         attrs = {key: data[key].attrs for key in data.coords}
-        data = data.reset_index(dim) if stacked else data.drop_vars(dim, errors="ignore")
+        data = data.reset_index(dim) if stacked else data.drop_vars([dim], errors="ignore")
         blanks = {key: "" for key, coord in data.coords.items() if coord.dtype.kind in "OU"}
         data = relabel(_take(data, dim, source, {**blanks, name: 0}), dim, new)
         data[dim].attrs.update(attrs.get(dim, {}))
@@ -106,10 +106,9 @@ def widths(counts: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray:
             continue
         labels = values_of(index.get_level_values(name) if name != dim else index)
         if isinstance(labels, pd.IntervalIndex):
-            length = labels.length
-            width = np.asarray(
-                length / pd.Timedelta(days=1) if length.dtype.kind == "m" else length
-            )
+            width = labels.length.to_numpy()
+            if width.dtype.kind == "m":
+                width = width / np.timedelta64(1, "D")
         elif labels.dtype.kind == "O" and all(ends := [text.interval(i) for i in plain(labels)]):
             width = np.diff(np.array(ends))[:, 0]
         else:

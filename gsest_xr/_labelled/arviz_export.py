@@ -73,7 +73,7 @@ def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
 
     def on_block(block: Block, tables: Tables, beta: Floats, stored: Floats) -> list[Floats]:
         drawn = np.full((len(beta), CHAINS * draws, tables.pmf.shape[1]), np.nan)
-        for row in np.flatnonzero(tables.counts.any(axis=1)):
+        for row in np.flatnonzero(tables.counts.any(axis=1)).tolist():
             counts, weight, order = tables.counts[row], tables.weight[row], tables.order(row)
             members = []
             for (name, source), fitted in zip(fit.members, np.atleast_2d(stored[row]), strict=True):

@@ -19,7 +19,7 @@ def as_index(labels: Iterable[object]) -> Index:
         labels = labels.variable.to_index_variable().to_index()
     if not isinstance(labels, range | pd.Index | pd.Series | np.ndarray):
         labels = list(labels)
-    return pd.Index(labels, tupleize_cols=False)  # type: ignore[arg-type]
+    return pd.Index(labels, tupleize_cols=False)
 
 
 def values_of(index: Index) -> Index:
@@ -27,9 +27,9 @@ def values_of(index: Index) -> Index:
     if isinstance(index, pd.MultiIndex | xr.CFTimeIndex):
         return index
     if isinstance(index, pd.CategoricalIndex) and not index.hasnans:
-        return values_of(index.categories).take(index.codes)
+        return as_index(values_of(index.categories).take(index.codes))
     if not isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufb":
-        return pd.Index(index.to_numpy())
+        return as_index(index.to_numpy())
     if index.dtype == object or isinstance(index, pd.CategoricalIndex):
         kind = pd.api.types.infer_dtype(index)
         if kind in ("date", "decimal"):
@@ -45,7 +45,8 @@ def is_text(index: Index) -> bool:
 def plain(index: Index) -> Index:
     """Return labels that netCDF and Zarr can hold: intervals and the like become text."""
     if isinstance(index, pd.MultiIndex):
-        return index.set_levels([plain(level) for level in index.levels])
+        levels: list[Any] = [plain(level) for level in index.levels]
+        return index.set_levels(levels)
     index = values_of(index)
     native = isinstance(index.dtype, np.dtype) and index.dtype.kind != "O"
     if native or is_text(index) or isinstance(index, xr.CFTimeIndex):

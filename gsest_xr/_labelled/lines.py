@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gsest_xr._labelled import text
-from gsest_xr._labelled.labels import Index, is_text, values_of
+from gsest_xr._labelled.labels import Index, as_index, is_text, values_of
 from gsest_xr._labelled.messages import MOST_CELLS, listing, show, warn
 from gsest_xr._types import Ints
 
@@ -27,7 +27,7 @@ def check_no_totals(index: Index, name: Hashable) -> None:
 
 def is_ranked(index: Index) -> bool:
     """Say whether `index` is an ordered Categorical, whose categories are the line."""
-    return isinstance(index, pd.CategoricalIndex) and bool(index.dtype.ordered)
+    return isinstance(index, pd.CategoricalIndex) and bool(getattr(index, "ordered", False))
 
 
 def by_value(index: Index, name: Hashable) -> "Index | None":
@@ -104,9 +104,9 @@ def _ticks(line: Index) -> Ints | None:
 
 def _from_ticks(ticks: range, like: Index) -> Index:
     if isinstance(like, pd.PeriodIndex):
-        return pd.PeriodIndex.from_ordinals(np.array(ticks), freq=like.freq)
+        return pd.PeriodIndex.from_ordinals(np.array(ticks), freq=like.freqstr)
     if is_text(like):
         spelling = {int(label): label for label in like}
-        return pd.Index([spelling.get(tick, str(tick)) for tick in ticks])
+        return as_index(spelling.get(tick, str(tick)) for tick in ticks)
     filled = pd.RangeIndex(ticks.start, ticks.stop, ticks.step)
     return filled if like.dtype.kind in "iu" else filled.astype(like.dtype)

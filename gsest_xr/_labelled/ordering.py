@@ -48,7 +48,9 @@ def read_layout(
     for d, index in indexes.items():
         check_distinct(index, repr(d), f"Add them up with .groupby({d!r}).sum().")
         stacked = isinstance(index, pd.MultiIndex) and d not in orders
-        columns = {n: index.get_level_values(n) for n in index.names} if stacked else {d: index}
+        columns: dict[Hashable, Index] = {d: index}
+        if stacked:
+            columns = {name: index.get_level_values(i) for i, name in enumerate(index.names)}
         readings = []
         for name, column in columns.items():
             room = MOST_CELLS // max(1, math.prod(s for k, s in sizes.items() if k != d))

@@ -35,7 +35,7 @@ def summary(data: xr.Dataset, ci_prob: float | None, fmt: str) -> pd.DataFrame |
     present = level_of_band(data)
     level = check_probability((present or 0.95) if ci_prob is None else ci_prob)
     if level != present:
-        made = data["ci"].attrs if present else {"method": "asymptotic"}
+        made: dict[Any, Any] = data["ci"].attrs if present else {"method": "asymptotic"}
         data = banding.band(
             data, level, **{k: made[k] for k in ("method", "draws", "seed") if k in made}
         )

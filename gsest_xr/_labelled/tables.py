@@ -19,7 +19,7 @@ class Part(NamedTuple):
     """What an array holds for each table: `extra` dimensions, then perhaps the cells."""
 
     cells: bool = True
-    extra: Mapping[Hashable, int] = {}
+    extra: Mapping[Any, int] = {}
     dtype: DTypeLike = float
 
 

@@ -77,7 +77,7 @@ def totals(counts: Floats, weight: Floats, removal: Removal) -> Totals:
 
     summed = np.empty((len(Totals._fields), len(counts)))
     arrays = counts, weight, removal.base, removal.base_level, removal.drop, removal.energy
-    sums.over_observations(*(np.require(array, float, "CW") for array in arrays), summed)
+    sums.over_observations(*(np.require(array, float, ["C", "W"]) for array in (*arrays, summed)))
     return Totals(*summed)
 
 

@@ -69,7 +69,8 @@ class Order:
 
     @classmethod
     def decreasing(cls, *factors: Factor) -> "Order":
-        return cls(factors, ("decreasing",) * len(factors))
+        direction: Direction = "decreasing"
+        return cls(factors, (direction,) * len(factors))
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -98,7 +99,7 @@ class Order:
         """Give each copy of `core` a row of its own, in the layout that kernels expect."""
         tables = np.flip(rows.reshape(-1, *self.shape), self._rising)
         tables = np.moveaxis(tables, *self._core_axes)
-        return np.require(tables.reshape(-1, self.core.size), float, "CW")
+        return np.require(tables.reshape(-1, self.core.size), float, ["C", "W"])
 
     def from_core(self, rows: Floats) -> Floats:
         """Undo `to_core`."""
@@ -107,8 +108,8 @@ class Order:
         return np.ascontiguousarray(np.flip(tables, self._rising).reshape(-1, self.size))
 
     @property
-    def _rising(self) -> list[int]:
-        return [axis + 1 for axis in self.axes if self.directions[axis] == "increasing"]
+    def _rising(self) -> tuple[int, ...]:
+        return tuple(axis + 1 for axis in self.axes if self.directions[axis] == "increasing")
 
     @property
     def _core_axes(self) -> tuple[list[int], list[int]]:

@@ -80,14 +80,15 @@ def _least(
             if axis + 1 >= len(totals) or totals[axis + 1][0] is not windows:
                 totals[axis + 1 :] = [(windows, windows.totals(totals[axis][1], axis + 2))]
         counts, weight = totals[-1][1]
-        share = error / len(combinations) / max(1, np.count_nonzero(weight))
+        share = error / len(combinations) / max(1, int(np.count_nonzero(weight)))
         density = np.where(weight > 0, bound(counts, share) * reciprocal(weight), np.inf)
         anchors = np.ix_(np.arange(len(least)), *(windows.anchors for windows in combination))
         least[anchors] = np.minimum(least[anchors], density)
 
     for axis, factor in enumerate(factors, 1):
         negated = np.ascontiguousarray(-np.moveaxis(least, axis, 0))
-        spread_maximum(*factor.edges, negated.reshape(factor.size, -1), 0.0)
+        tail, head = factor.edges
+        spread_maximum(tail, head, negated.reshape(factor.size, -1), 0.0)
         least = -np.moveaxis(negated, 0, axis)
     return least
 

@@ -115,13 +115,13 @@ def _option_for(name: Hashable, names: list[Hashable], options: dict[str, Any]) 
             named += [(option, value[name])] if name in value else []
         elif value is not None:
             general.append((option, value))
-    found = named or general or [(None, None)]
+    found = named or general
     if len(found) > 1:
         raise ValueError(
             f"{name!r} is given both {found[0][0]}= and {found[1][0]}=. "
             "Give each column one of them, using mappings from column names."
         )
-    return found[0]
+    return found[0] if found else (None, None)
 
 
 def _tabulate(source: rows.Rows, by_name: dict[Hashable, Cells]) -> tuple[Any, dict[str, int]]:

@@ -112,7 +112,7 @@ def _full_range(seen: Index, name: Hashable) -> Index:
     low, high = seen.min(), seen.max()
     step: Any = 1
     if seen.dtype.kind in "mM":
-        steps = (pd.Timedelta(1, unit) for unit in _TIME_STEPS)  # type: ignore[arg-type]
+        steps = (pd.Timedelta(f"1{unit}") for unit in _TIME_STEPS)
         start = low if seen.dtype.kind == "M" else low * 0
         step = next(s for s in steps if not ((seen - start) % s).to_numpy().astype(bool).any())
     else:
@@ -124,7 +124,7 @@ def _full_range(seen: Index, name: Hashable) -> Index:
         "Drop mistyped values, or choose the cells with levels= or bins=.",
     )
     if seen.dtype.kind in "mM":
-        return pd.Index(low + pd.to_timedelta(np.arange(size) * step.to_timedelta64()))
+        return as_index(low + pd.to_timedelta(np.arange(size) * step.to_timedelta64()))
     return pd.RangeIndex(low, high + 1)
 
 

@@ -33,10 +33,10 @@ class Rows:
 
         if not self.lazy:
             return [visit(frame) for frame in self.partitions]
-        import dask
+        from dask.base import compute
+        from dask.delayed import delayed
 
-        tasks: Any = dask
-        return list(tasks.compute(*map(tasks.delayed(visit), self.partitions)))
+        return list(compute(*map(delayed(visit), self.partitions)))
 
     def map_complete(self, function: Callable[[pd.DataFrame, Floats], R]) -> list[R]:
         """Do as `map`, on the rows that have no missing value."""
@@ -76,13 +76,12 @@ def read(data: Any, columns: list[Hashable], weights: Hashable | None) -> Rows:
     if not bare.chunks:
         frame = bare.to_dataframe() if bare.dims else bare.expand_dims("row").to_dataframe()
         return Rows([frame.set_axis(needed, axis=1)], False, columns, weights)
-    import dask
+    from dask.delayed import delayed
 
-    tasks: Any = dask
     (bare,) = xr.broadcast(bare)
     bare = bare.transpose(*bare.dims).chunk().unify_chunks()
     blocks = [bare[position].data.to_delayed().ravel() for position in range(len(needed))]
-    frames = [tasks.delayed(_frame)(needed, *parts) for parts in zip(*blocks, strict=True)]
+    frames = [delayed(_frame)(needed, *parts) for parts in zip(*blocks, strict=True)]
     return Rows(frames, True, columns, weights)
 
 

@@ -101,7 +101,7 @@ def _scales(data: xr.Dataset, axis: Axis) -> list[Scale]:
             )
         if isinstance(labels, pd.TimedeltaIndex):
             units = "days" if labels.max() >= pd.Timedelta(days=3) else "hours"
-            labels = labels / pd.Timedelta(**{units: 1})  # type: ignore[arg-type]
+            labels = labels / pd.Timedelta(f"1 {units}")
         title = str(data[name].attrs.get("long_name", name)) + (f" [{units}]" if units else "")
         scales.append(Scale(title, labels, factor, _edges(data, name, first)))
     return scales

@@ -25,8 +25,9 @@ def draw(picture: Picture, axes: Any) -> None:
             markersize=np.clip((40 if alone else 22) / size**0.5, 1.5, 5.5),
             markeredgewidth=0,
             label="observed",
+            zorder=3,
         )
-        style = {"drawstyle": "steps-mid"} if scale.edges is None else {"marker": "."}
+        style = {"drawstyle": "steps-mid"} if scale.edges is None else {}
         ax.plot(scale.centres, panel.estimate, color=BLUE, lw=1.5, label="estimate", **style)
         if panel.band is not None:
             lower, upper = np.repeat(panel.band, 2, axis=1)
@@ -40,4 +41,9 @@ def draw(picture: Picture, axes: Any) -> None:
         scale.annotate(ax.xaxis, 16 if alone else 8)
         ax.set_ylabel(picture.quantity)
         ax.set_title(panel.title, fontsize="medium", **PLAIN)
-    axes[0, 0].legend(frameon=False, fontsize="medium" if alone else "x-small")
+    first, figure = axes[0, 0], axes[0, 0].figure
+    if alone or not figure.get_constrained_layout():
+        first.legend(frameon=False)
+    else:
+        keys = first.get_legend_handles_labels()
+        figure.legend(*keys, loc="outside upper center", ncols=3, frameon=False)

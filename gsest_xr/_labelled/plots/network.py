@@ -12,11 +12,12 @@ from gsest_xr._types import Floats
 AXES_IN_A_PANEL = 1
 _ROWS_OF_TEXT = 56
 _MOST_NODES_TO_UNTANGLE = 300
+_MOST_NODES_IN_OWN_ROWS = 50
 
 
 def panel_size(picture: Picture) -> tuple[float, float]:
     _, height = _positions(picture.scales[0].factor)
-    return 9.0, float(np.clip(1.2 + 0.22 * (np.ptp(height) + 1), 3.5, 11))
+    return 9.0, float(np.clip(1.2 + 0.18 * (np.ptp(height) + 1), 3.5, 11))
 
 
 def draw(picture: Picture, axes: Any) -> None:
@@ -68,7 +69,10 @@ def draw(picture: Picture, axes: Any) -> None:
 
 
 def _positions(factor: Factor) -> tuple[Floats, Floats]:
-    """Layer the nodes by depth. Untangle a small lattice; give each leaf of a tree its own row."""
+    """Layer the nodes by depth. Untangle a small lattice; in a tree give each leaf its own row.
+
+    In a small tree every node gets one, so that there is room for all names.
+    """
     from gsest_xr._solvers.graph import spanning_forest
 
     parent, depth = spanning_forest(factor.size, *factor.edges)
@@ -81,14 +85,15 @@ def _positions(factor: Factor) -> tuple[Floats, Floats]:
 
     # Index -1, the parent of every root, is one more node at the end.
     parents = parent.tolist()
-    leaves, start, taken = [0] * (factor.size + 1), [0] * (factor.size + 1), [0] * (factor.size + 1)
+    rows, start, taken = ([0] * (factor.size + 1) for _ in range(3))
+    own_row = int(factor.size <= _MOST_NODES_IN_OWN_ROWS)
     for node in reversed(range(factor.size)):
-        leaves[node] = leaves[node] or 1
-        leaves[parents[node]] += leaves[node]
+        rows[node] = rows[node] + own_row or 1
+        rows[parents[node]] += rows[node]
     for node, above in enumerate(parents):
-        start[node] = start[above] + taken[above]
-        taken[above] += leaves[node]
-    return depth.astype(float), (np.array(start) + np.array(leaves) / 2)[:-1]
+        start[node] = start[above] + taken[above] + own_row
+        taken[above] += rows[node]
+    return depth.astype(float), (np.array(start) + (1 - own_row) * np.array(rows) / 2)[:-1]
 
 
 def _without_overlap(x: Floats, y: Floats, lengths: Any) -> list[int]:

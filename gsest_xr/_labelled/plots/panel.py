@@ -54,13 +54,14 @@ class Scale(NamedTuple):
             shown = np.arange(0, len(self.labels), -(-len(self.labels) // most_ticks))
             names = as_text(self.labels.take(shown)).tolist()
             crowded = axis.axes.xaxis is axis and sum(map(len, names)) > 3 * most_ticks
-            slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            slant: dict[str, Any] = (
+                {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+            )
             axis.set_ticks(shown, names, **PLAIN, **slant)
         elif self.labels.dtype.kind in "iu":
             axis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         elif self.labels.dtype.kind == "M":
-            locator: Any = dates
-            axis.set_major_formatter(locator.ConciseDateFormatter(axis.get_major_locator()))
+            axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator()))
 
 
 class Panel(NamedTuple):

@@ -1,0 +1,121 @@
+"""Time gsest_xr beside its peers: python -m tests.benchmarks.speed [section ...].
+
+The sections are main, hard, growth, band and start; huge must be asked for, as OSQP takes a
+quarter of an hour on each of its tables.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import warnings
+
+import numpy as np
+
+import gsest_xr as gs
+from tests.benchmarks import peers, tables
+
+
+def best_of(measure, patience=2.0):
+    """Repeat a call that returns (result, seconds) for a while, and keep the fastest."""
+    deadline, runs = time.perf_counter() + patience, [measure()]
+    while time.perf_counter() < deadline and len(runs) < 30:
+        runs.append((runs[0][0], measure()[1]))
+    return min(runs, key=lambda run: run[1])
+
+
+def timed(function, *arguments, **options):
+    def measure():
+        start = time.perf_counter()
+        return function(*arguments, **options), time.perf_counter() - start
+
+    measure()  # compiles
+    return best_of(measure)
+
+
+def peak_megabytes(counts, options):
+    """Return the most that a fit holds at once; NumPy and numba both report to tracemalloc."""
+    tracemalloc.start()
+    counts.gs.fit(**options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def against_peers(cases):
+    print("| Table | Peer | Peer, ms | project | fit | fit, ms | Peak, MB | Largest gap |")
+    for name, make in cases.items():
+        counts, options = make()
+        projected, project_seconds = timed(counts.gs.project, **options)
+        fit, fit_seconds = timed(counts.gs.fit, **options)
+        np.testing.assert_allclose(fit.target * fit.n, projected, rtol=1e-12)
+        megabytes = peak_megabytes(counts, options)
+        for peer, solve in peers.available(counts, options).items():
+            answer, seconds = best_of(lambda s=solve, c=counts, o=options: s(c, o))
+            gap = np.abs(answer - projected.values).max() / max(1, float(counts.max()))
+            finished = seconds < peers.OSQP_SECONDS
+            assert gap < 1e-3 or not finished, f"{peer} disagrees on {name}, by {gap:.2g}"
+            print(
+                f"| {name} | {peer}{'' if finished else ', unfinished'} | {1e3 * seconds:,.1f} "
+                f"| {project_seconds / seconds:.2g} | {fit_seconds / seconds:.2g} "
+                f"| {1e3 * fit_seconds:,.0f} | {megabytes:,.0f} | {gap:.0e} |",
+                flush=True,
+            )
+
+
+def growth():
+    print("| Ten times the cells | project | fit | memory |")
+    for name, makers in tables.GROWTH.items():
+        costs = []
+        for counts, options in (make() for make in makers):
+            seconds = [timed(call, **options)[1] for call in (counts.gs.project, counts.gs.fit)]
+            costs.append([*seconds, peak_megabytes(counts, options)])
+        ratios = " | ".join(f"{large / small:.1f}" for small, large in zip(*costs, strict=True))
+        print(f"| {name} | {ratios} |", flush=True)
+
+
+def band():
+    fit = tables.grid(100, 100)[0].gs.fit()
+    exact, seconds = timed(fit.gs.band)
+    simulated, slow = timed(fit.gs.band, method="monte-carlo", seed=0)
+    np.testing.assert_allclose(exact.critical_value, simulated.critical_value, rtol=0.01)
+    print(f"Critical value, 100x100: {1e3 * seconds:.1f} ms, {slow / seconds:.0f} times faster")
+
+
+def start():
+    def process(code, **environment):
+        command = [sys.executable, "-W", "ignore", "-c", code]
+        began = time.perf_counter()
+        done = subprocess.run(command, env=os.environ | environment, check=True, stdout=-1)
+        return done.stdout, time.perf_counter() - began
+
+    def fit(table):
+        return f"import xarray, gsest_xr; xarray.DataArray({table}).gs.fit()"
+
+    clock = "import xarray, time; t = time.perf_counter(); import gsest_xr; "
+    added = min(float(process(clock + "print(time.perf_counter() - t)")[0]) for _ in range(5))
+    base = best_of(lambda: process("import xarray"), 5)[1]
+    print(f"import xarray: {base:.2f} s; import gsest_xr adds {added / base:.1%}")
+    for name, table in {"chain": [2, 9, 4], "grid": [[3, 12, 2], [9, 1, 4]]}.items():
+        with tempfile.TemporaryDirectory() as cache:
+            cold = process(fit(table), NUMBA_CACHE_DIR=cache)[1]
+            warm = best_of(lambda t=table, c=cache: process(fit(t), NUMBA_CACHE_DIR=c), 8)[1]
+        print(f"New process, small {name}: {warm / base:.1f} times that; first ever, {cold:.1f} s")
+
+
+SECTIONS = {
+    "main": lambda: against_peers(tables.MAIN),
+    "hard": lambda: against_peers(tables.HARD),
+    "growth": growth,
+    "band": band,
+    "start": start,
+    "huge": lambda: against_peers(tables.HUGE),
+}
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", gs.GsestWarning)
+    for section in sys.argv[1:] or list(SECTIONS)[:-1]:
+        print(f"\n## {section}")
+        SECTIONS[section]()
