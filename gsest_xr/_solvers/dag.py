@@ -65,7 +65,7 @@ def _route(
     The rest are closed under the order, and no flow joins the two parts.
 
     Invariant: `distance` is `_AWAY` outside the region, and is measured afresh whenever
-    relabelling has cost as much as measuring does. Excess moves only to a nearer node.
+    the work since has cost as much as measuring does. Excess moves only to a nearer node.
     """
     start, middle, neighbour, edge = graph
     live = len(region)
@@ -78,9 +78,9 @@ def _route(
                 waiting += 1
         if not waiting:
             break
-        budget = 3 * live
+        budget = 4 * live
         while waiting and budget > 0:
-            node = queue[front]
+            node, budget = queue[front], budget - 1
             front, waiting = (front + 1 if front + 1 < live else 0), waiting - 1
             while excess[node] > 0 and distance[node] < live:
                 nearest = _AWAY

@@ -9,7 +9,6 @@ from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats
 
-_CELLS_IN_A_TASK = 20_000
 # Above this many counts in a cell, rounding a level to a float could blur a drop of 1.
 _LARGE_COUNT = 2.0**16
 
@@ -52,7 +51,12 @@ def project(order: Order, mass: Floats, weight: Floats) -> Floats:
     """Return the levels in `order` that are nearest to each row of ``mass / weight``."""
     mass, weight = order.to_core(mass), order.to_core(weight)
     level = np.empty(mass.shape)
-    _for_rows(lambda rows: _project(order.core, mass[rows], weight[rows], level[rows]), order, mass)
+
+    def solve(rows: slice) -> None:
+        problem = order.core, mass[rows], weight[rows], level[rows]
+        tasks.interruptible(lambda: _project(*problem), mass[rows].size)
+
+    _for_rows(solve, mass)
     return order.from_core(level)
 
 
@@ -67,7 +71,7 @@ def remove_each(order: Order, counts: Floats, weight: Floats) -> Removal:
         problem = base[rows], weight[rows], base_level[rows]
         _respond(order.core, *problem, counts[rows] > 0, response[:, rows])
 
-    _for_rows(solve, order, counts, whole_pipeline=True)
+    _for_rows(solve, counts)
     return Removal(*(order.from_core(part) for part in (level, base, base_level, *response)))
 
 
@@ -81,13 +85,9 @@ def totals(counts: Floats, weight: Floats, removal: Removal) -> Totals:
     return Totals(*summed)
 
 
-def _for_rows(
-    solve: Callable[[slice], None], order: Order, rows: Floats, whole_pipeline: bool = False
-) -> None:
-    parts = tasks.slices(len(rows), _CELLS_IN_A_TASK // order.core.size)
-    # One long kernel goes to a worker too, which leaves the main thread free for Ctrl-C.
-    long_kernel = rows.size > _CELLS_IN_A_TASK and order.kind != "chain" and not whole_pipeline
-    tasks.run(solve, parts, "projections", threaded=len(parts) > 1 or long_kernel)
+def _for_rows(solve: Callable[[slice], None], rows: Floats) -> None:
+    parts = tasks.slices(len(rows), tasks.CELLS_IN_A_TASK // rows.shape[1])
+    tasks.run(solve, parts, "tables", threaded=len(parts) > 1)
 
 
 def _project(order: Order, mass: Floats, weight: Floats, level: Floats) -> None:

@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._solvers import dag, drain, tasks
+from gsest_xr._solvers import dag, drain, tasks, ties
 from gsest_xr._solvers.graph import adjacency
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Nodes
 
 _CELLS_WORTH_SHRINKING = 400
-_MOST_ROUNDS = 6
-_SLICES = 64
+# Rerouting pays only in large blocks, and on edges that already carry a fair part of a count.
+_ROUNDS_OF_REROUTING = 3
+_LARGE_BLOCK = 200
+_PROMISING_FLOW = 0.2
+_SLICES = 128
 
 
 class Network(NamedTuple):
@@ -29,22 +32,22 @@ class Network(NamedTuple):
     head: Nodes
     flow: Floats
 
+    @property
+    def tight(self) -> Bools:
+        """Which edges lie within a block."""
+        return np.asarray(self.level[self.tail] == self.level[self.head])
+
 
 def remove_each(order: Order, mass: Floats, weight: Floats, level: Floats, live: Bools) -> Floats:
     """Return drop, energy and pool, stacked, for each `live` cell: those that hold a count."""
-    network = _side_by_side(order, mass, weight, level)
     shrink = order.size >= _CELLS_WORTH_SHRINKING
-    if shrink:
-        network = _contract(network, _leans_on_one_successor(network, order, live))
-    network = _with_flow(network)
-    for _ in range(_MOST_ROUNDS if shrink else 0):
-        if not (heavy := network.flow >= 1).any():
-            break
-        network = _contract(network, heavy)
 
+    def prepare() -> Network:
+        network = _side_by_side(order, mass, weight, level)
+        return _shrunk(network, order, live) if shrink else _with_flow(network)
+
+    network = tasks.interruptible(prepare, mass.size)
     node_of_cell = network.node_of_cell
-    if shrink:
-        node_of_cell = _first_twin(network)[node_of_cell]
     is_sink = np.zeros(len(network.level), bool)
     is_sink[node_of_cell[live.ravel()]] = True
     sinks = np.flatnonzero(is_sink).astype(np.int32)
@@ -56,9 +59,17 @@ def remove_each(order: Order, mass: Floats, weight: Floats, level: Floats, live:
         solved = graph, network.level, network.weight, network.flow
         tasks.stoppable(drain.remove_each, *solved, sinks[part], response)
 
-    parts = tasks.slices(len(sinks), max(256, len(sinks) // _SLICES))
-    tasks.run(solve, parts if shrink else [slice(None)], "leave-one-out", threaded=shrink)
+    parts = tasks.slices(len(sinks), max(64, len(sinks) // _SLICES) if shrink else len(sinks))
+    tasks.run(solve, parts, "leave-one-out", threaded=len(parts) > 1)
     return response.take(node_of_cell, axis=1).reshape(3, *mass.shape)
+
+
+def _shrunk(network: Network, order: Order, live: Bools) -> Network:
+    network = _with_flow(_contract(network, _leans_on_one_successor(network, order, live)))
+    network = _contract(network, network.flow >= 1)
+    for _ in range(_ROUNDS_OF_REROUTING):
+        network = _contract(*_with_more_ties(network))
+    return network._replace(node_of_cell=_first_twin(network)[network.node_of_cell])
 
 
 def _side_by_side(order: Order, mass: Floats, weight: Floats, level: Floats) -> Network:
@@ -86,7 +97,7 @@ def _leans_on_one_successor(network: Network, order: Order, live: Bools) -> Bool
     An empty cell takes the highest level of the occupied cells after it, so such a pair shares
     its level in every refit. On a grid this folds up the empty parts of a sparse table.
     """
-    tight = network.level[network.tail] == network.level[network.head]
+    tight = network.tight
     if all(factor.is_chain for factor in order.factors):
         axes = tuple(range(1, len(order.shape) + 1))
         after = np.flip(live.reshape(-1, *order.shape), axes)
@@ -100,19 +111,33 @@ def _leans_on_one_successor(network: Network, order: Order, live: Bools) -> Bool
 
 
 def _with_flow(network: Network) -> Network:
-    tight = np.flatnonzero(network.level[network.tail] == network.level[network.head])
+    tight = np.flatnonzero(network.tight)
     graph = adjacency(len(network.level), network.tail[tight], network.head[tight])
     excess = network.mass - network.level * network.weight
     within = np.zeros(len(tight))
-    tasks.run(
-        lambda _: tasks.stoppable(dag.balance, graph, excess, within),
-        [None],
-        "flow",
-        threaded=len(tight) > 20_000,
-    )
+    tasks.stoppable(dag.balance, graph, excess, within)
     flow = np.zeros(len(network.tail))
     flow[tight] = within
     return network._replace(flow=flow)
+
+
+def _with_more_ties(network: Network) -> tuple[Network, Bools]:
+    """Reroute flow in the blocks that are still large, and mark the edges that carry a count."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    size, tight = len(network.level), np.flatnonzero(network.tight)
+    tail, head, within = network.tail[tight], network.head[tight], network.flow[tight]
+    _, block = connected_components(coo_array((within + 1, (tail, head)), shape=(size, size)))
+    large = np.bincount(block)[block[tail]] >= _LARGE_BLOCK
+    tried = np.flatnonzero(large & (within >= _PROMISING_FLOW))
+    held = within >= 1
+    if len(tried):
+        edges = np.column_stack([tried, tail[tried], head[tried]]).astype(np.int32)
+        tasks.stoppable(ties.load_edges, adjacency(size, tail, head), edges, within, held)
+    flow, tied = np.zeros(len(network.tail)), np.zeros(len(network.tail), bool)
+    flow[tight], tied[tight] = within, held | (within >= 1)
+    return network._replace(flow=flow), tied
 
 
 def _contract(network: Network, tied: Bools) -> Network:
@@ -120,8 +145,6 @@ def _contract(network: Network, tied: Bools) -> Network:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    if not tied.any():
-        return network
     size, tail, head = len(network.level), network.tail, network.head
     arcs = np.concatenate([tail, head[tied]]), np.concatenate([head, tail[tied]])
     both_ways = coo_array((np.ones(len(arcs[0])), arcs), shape=(size, size))

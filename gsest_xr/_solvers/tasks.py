@@ -14,7 +14,8 @@ from gsest_xr._types import Nodes
 T = TypeVar("T")
 R = TypeVar("R")
 
-SECONDS_BEFORE_BAR = 2.0
+CELLS_IN_A_TASK = 20_000
+_SECONDS_BEFORE_BAR = 2.0
 _SECONDS_BETWEEN_POLLS = 0.1
 _this_thread = threading.local()
 
@@ -43,13 +44,18 @@ def run(
     return results
 
 
+def interruptible(function: Callable[[], R], cells: int) -> R:
+    """Call `function`; on many cells do so in a worker, which frees the main thread for Ctrl-C."""
+    return run(lambda _: function(), [None], "preparing", threaded=cells > CELLS_IN_A_TASK)[0]
+
+
 def stoppable(kernel: Callable[..., R], *arguments: Any) -> R:
     """Call a kernel whose last argument is a flag that tells it to give up."""
     return _unless_stopped(kernel(*arguments, _stop_flag()))
 
 
 def slices(length: int, step: int) -> list[slice]:
-    """Cut ``range(length)`` into consecutive slices of about `step` items, at least one."""
+    """Cut ``range(length)`` into consecutive slices of `step` items, or of one."""
     step = max(1, step)
     return [slice(start, start + step) for start in range(0, length, step)]
 
@@ -109,7 +115,7 @@ def _show_progress(steps: Iterable[int], total: int, label: str) -> None:
     terminal = sys.stderr is not None and sys.stderr.isatty()
     was_busy = getattr(_this_thread, "busy", False)
     watched = (terminal or "ipykernel" in sys.modules) and not was_busy
-    due = time.monotonic() + SECONDS_BEFORE_BAR
+    due = time.monotonic() + _SECONDS_BEFORE_BAR
     bar = None
     _this_thread.busy = was_busy or total > 1
     try:
