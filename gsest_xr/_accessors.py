@@ -231,8 +231,8 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         >>> table = counts.gs.compare({"raw": {"beta": 0}, "stacked": {}})
         >>> table[["rank", "cv_score", "score_diff"]].round(3)
                  rank  cv_score  score_diff
-        stacked     0     0.850       0.000
-        raw         1     0.889        0.039
+        stacked     0     0.848       0.000
+        raw         1     0.889       0.041
         """
         return scoring.compare(self._obj, fits, loss, shared_options)
 

@@ -124,7 +124,7 @@ def _observations(fit: Fit, drawn: xr.Variable, rng: np.random.Generator) -> tup
     support = [dim for dim in pmf.dims if dim in fit.layout.dims]
     by_table = numbers.transpose(..., *support).to_numpy()
     by_table = by_table.reshape(-1, np.prod([pmf.sizes[dim] for dim in support]))
-    counts = fit.data["counts"].transpose(*pmf.dims).to_numpy().ravel()
+    counts = fit.data["counts"].fillna(0).transpose(*pmf.dims).to_numpy().ravel()
     flat = drawn.to_numpy().reshape(samples, -1)
 
     share = min(1.0, _MOST_PREDICTIVE_VALUES / samples / max(1, counts.sum()))

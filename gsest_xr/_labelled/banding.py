@@ -20,7 +20,7 @@ from gsest_xr._labelled.messages import (
 from gsest_xr._labelled.record import Tables
 from gsest_xr._labelled.tables import BY_CELL, BY_TABLE, Block, Part
 from gsest_xr._solvers import tasks
-from gsest_xr._types import Floats
+from gsest_xr._types import Bools, Floats
 
 DRAWS = 100_000
 _BOUNDS = Part(extra={"ci_bound": 2})
@@ -43,7 +43,7 @@ def band(
     if method == "monotone":
         fit.check_record()
 
-    def on_block(block: Block, tables: Tables) -> list[Floats]:
+    def on_block(block: Block, tables: Tables, beta: Floats) -> list[Floats]:
         ci = np.full((len(tables.pmf), 2, tables.pmf.shape[1]), np.nan)
         critical, counted = np.full(len(ci), np.nan), tables.counts.any(axis=1)
 
@@ -53,10 +53,13 @@ def band(
             ci[row, 0], ci[row, 1], critical[row] = bands.band(method, request)
 
         tasks.run(one_table, np.flatnonzero(counted).tolist(), "bands", threaded=False)
-        _raise_doubts(block, tables, method, crossed=counted & np.isnan(ci[:, 0, 0]))
+        _check_order(block, crossed=counted & np.isnan(ci[:, 0, 0]))
+        if method in bands.NORMAL_METHODS:
+            _check_sample(block, tables, beta, critical)
         return [ci, critical]
 
-    ci, critical = fit.map(on_block, [_BOUNDS, BY_TABLE])
+    beta = data["beta"].sum([dim for dim in fit.member_dim if dim in data["beta"].dims])
+    ci, critical = fit.map(on_block, [_BOUNDS, BY_TABLE], beta=(beta, BY_TABLE))
     result = _with_band(data, ci, ci_prob, method)
     if method in bands.NORMAL_METHODS:
         critical.attrs["long_name"] = "half-width of the band times the square root of n"
@@ -102,17 +105,24 @@ def _with_band(data: xr.Dataset, ci: xr.Variable, ci_prob: float, method: str) -
     return data.assign(ci=ci, ci_prob=level).assign_coords(ci_bound=["lower", "upper"])
 
 
-def _raise_doubts(block: Block, tables: Tables, method: str, crossed: Any) -> None:
+def _check_order(block: Block, crossed: Bools) -> None:
     if crossed.any():
         warn(
             f"The counts refute the order{block.tables(crossed)}: the monotone band's bounds "
             "cross, so it is NaN. Check direction=, or use method='exact', which needs no order."
         )
-    if method in bands.NORMAL_METHODS:
-        small = bands.too_small_for_normal(tables.counts, tables.weight)
-        if small.any():
-            warn(
-                f"The sample is too small for the {method} band{block.tables(small)}: fewer than "
-                f"{bands.FEWEST_FOR_NORMAL} observations lie outside the fullest cell, and it may "
-                "cover less often than it claims. Use method='exact', which holds at any size."
-            )
+
+
+def _check_sample(block: Block, tables: Tables, beta: Floats, critical: Floats) -> None:
+    few = bands.too_small_for_normal(tables.counts, tables.weight)
+    flattened = bands.peak_is_flattened(tables.counts, tables.pmf, beta, critical)
+    if (small := few | flattened).any():
+        reason = (
+            f"fewer than {bands.FEWEST_FOR_NORMAL} observations lie outside the fullest cell"
+            if few[small.argmax()]
+            else "the mixture pulls a real peak far towards the target"
+        )
+        warn(
+            f"The sample is too small for the asymptotic band{block.tables(small)}: {reason}, so "
+            "it may cover less often than it claims. Use method='exact', which holds at any size."
+        )

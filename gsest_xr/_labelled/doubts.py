@@ -22,9 +22,8 @@ def raise_doubts(block: Block, counts: Floats, weight: Floats, recipe: Recipe) -
     if not any(member.name in ("isotonic", "rearrangement") for member in recipe.members):
         return
     for axis in recipe.order.axes:
-        if axis not in recipe.auto_axes:
+        if axis not in recipe.auto_axes and not _check_negative_labels(block, counts, axis):
             _check_direction(block, counts, weight, recipe, axis)
-    _check_negative_labels(block, counts)
 
 
 def _check_direction(
@@ -40,27 +39,25 @@ def _check_direction(
         )
 
 
-def _check_negative_labels(block: Block, counts: Floats) -> None:
-    """A few negative delays, which are errors of record, would become the order's start."""
-    axes = block.layout.axes
-    for position, axis in enumerate(axes):
-        labels = block.labels[axis.dim]
-        if axis.directions != ("decreasing",) or axis.cell is not None or not axis.is_line:
-            continue
-        if labels.dtype.kind not in "ifm" or not labels.is_monotonic_increasing:
-            continue
-        below = (
-            int(labels.searchsorted(labels[0] * 0)) if np.isfinite(labels[:1].to_numpy()[0]) else 0
-        )
-        if not 0 < below < len(labels):
-            continue
-        tables = counts.reshape(-1, *(other.size for other in axes))
-        margin = np.moveaxis(tables, position + 1, 0).reshape(axis.size, -1).sum(axis=1)
-        early, peak = margin[:below].sum(), margin[below:].max()
-        if early < margin.sum() / 4 and peak > 10 + 4 * early / below:
-            warn(
-                f"{axis.dim!r} has negative labels, which hold {early:,.0f} of {margin.sum():,.0f} "
-                f"counts, so the order says that {show(labels[0])} is the most probable. If they "
-                f"are errors, drop them with .sel({{{axis.dim!r}: slice(0, None)}}) on the sorted "
-                "table; if they are real, consider target='auto'."
-            )
+def _check_negative_labels(block: Block, counts: Floats, axis: int) -> bool:
+    """Warn if a few negative values, such as misrecorded delays, would start the order."""
+    layout, name = block.layout, block.layout.names[axis]
+    labels = block.labels.get(name)
+    if labels is None or labels.dtype.kind not in "ifm" or layout.directions[axis] != "decreasing":
+        return False
+    (line,) = (each for each in layout.axes if each.dim == name)
+    below = np.count_nonzero(labels.to_numpy() < np.zeros((), labels.to_numpy().dtype))
+    if not (line.is_line and labels.is_monotonic_increasing and 0 < below < len(labels)):
+        return False
+    tables = np.moveaxis(counts.reshape(-1, *layout.order.shape), axis + 1, 0)
+    margin = tables.reshape(len(labels), -1).sum(axis=1)
+    early = margin[:below].sum()
+    if early >= margin.sum() / 4 or margin[below] <= 10 + 4 * early / below:
+        return False
+    warn(
+        f"{name!r} has negative labels, which hold {early:,.0f} of {margin.sum():,.0f} counts, so "
+        f"the order says that {show(labels[0])} is the most probable. If they are errors, drop "
+        f"them with .sel({{{name!r}: slice(0, None)}}) on the sorted table; if they are real, "
+        "consider target='auto'."
+    )
+    return True

@@ -60,9 +60,13 @@ def as_text(index: Index) -> Index:
     return pd.Index([str(label) for label in index.tolist()], dtype=object)
 
 
+def same(one: Index, other: Index) -> bool:
+    return one.dtype == other.dtype and one.equals(other)
+
+
 def locate(wanted: Index, within: Index) -> Ints:
     """Return the position of each `wanted` label, or -1. Labels may also match as text."""
-    if wanted.equals(within):
+    if same(wanted, within):
         return np.arange(len(wanted))
     wanted, within = plain(wanted), plain(within)
     found = within.get_indexer(wanted)

@@ -1,6 +1,7 @@
 """The line that a dimension's labels imply: sorted by value, with its holes filled."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -58,35 +59,68 @@ def by_value(index: Index, name: Hashable) -> "Index | None":
     return index if index.is_monotonic_increasing else index.sort_values()
 
 
+class _Holes(NamedTuple):
+    """A line has `size` cells once filled, and its widest hole comes after label `widest`."""
+
+    size: int
+    widest: int
+    fill: Callable[[], Index]
+
+
 def without_holes(line: Index, name: Hashable, room: int, quiet: bool) -> Index:
-    """Add the values missing from a sorted `line` of whole steps, if `room` allows."""
+    """Add the values or intervals missing from a sorted `line`, if `room` allows."""
+    holes = _between_intervals(line) if isinstance(line, pd.IntervalIndex) else _between_steps(line)
+    if holes is None or holes.size == len(line):
+        return line
+    before, after = (show(label) for label in line[holes.widest : holes.widest + 2])
+    if holes.size > room:
+        raise ValueError(
+            f"Filling the holes in {name!r} takes {holes.size:,} labels, which puts the table over "
+            f"the limit of {MOST_CELLS:,} cells; the widest lies between {before} and {after}. "
+            f"Drop mistyped values or select a range, as in .sortby({name!r}).sel({{{name!r}: "
+            "slice(low, high)}), or pass gaps='keep'."
+        )
+    if not quiet:
+        warn(
+            f"{name!r} lacks {holes.size - len(line):,} of the {holes.size:,} labels from "
+            f"{show(line[0])} to {show(line[-1])}; the widest hole lies between {before} and "
+            f"{after}. They are added as empty cells. Pass gaps='fill' to accept that, or "
+            "gaps='keep' if they cannot occur."
+        )
+    return holes.fill()
+
+
+def _between_steps(line: Index) -> _Holes | None:
     ticks = _ticks(line)
     if ticks is None or len(ticks) < 3 or ticks[-1] - ticks[0] == len(ticks) - 1:
-        return line
+        return None
     steps = np.diff(ticks)
     step = int(np.gcd.reduce(steps))
     # Uneven bin centres, months and clock readings have no smallest step to fill in.
     if line.dtype.kind in "fmM" and (steps.min() != step or (line.dtype.kind == "f" and step > 1)):
-        return line
-    size = (int(ticks[-1]) - int(ticks[0])) // step + 1
-    if size == len(line):
-        return line
+        return None
+    filled = range(int(ticks[0]), int(ticks[-1]) + 1, step)
+    return _Holes(len(filled), int(steps.argmax()), lambda: _from_ticks(filled, line))
 
-    widest = int(steps.argmax())
-    hole = f"the widest hole lies between {show(line[widest])} and {show(line[widest + 1])}"
-    if size > room:
-        raise ValueError(
-            f"Filling the holes in {name!r} takes {size:,} labels, which puts the table over the "
-            f"limit of {MOST_CELLS:,} cells; {hole}. Drop mistyped values or select a range, as "
-            f"in .sortby({name!r}).sel({{{name!r}: slice(low, high)}}), or pass gaps='keep'."
-        )
-    if not quiet:
-        warn(
-            f"{name!r} lacks {size - len(line):,} of the {size:,} evenly spaced values from "
-            f"{show(line[0])} to {show(line[-1])}; {hole}. They are added as empty cells. Pass "
-            "gaps='fill' to accept that, or gaps='keep' if they cannot occur."
-        )
-    return _from_ticks(range(int(ticks[0]), int(ticks[-1]) + 1, step), line)
+
+def _between_intervals(line: Any) -> _Holes | None:
+    """Fill each hole with bins of the common width or, if there is none, with one bin."""
+    if line.closed in ("both", "neither") or line.left.dtype.kind not in "iuf" or len(line) < 2:
+        return None
+    start, end, width = line.right[:-1].to_numpy(), line.left[1:].to_numpy(), line.length.min()
+    pieces = (end - start > 1e-9 * width).astype(np.int64)
+    if np.allclose(line.length, width, rtol=0.02):
+        pieces *= np.rint((end - start) / width).clip(1, 1e15).astype(np.int64)
+
+    def fill() -> Index:
+        added = []
+        for hole in np.flatnonzero(pieces):
+            edges = np.linspace(start[hole], end[hole], pieces[hole] + 1)
+            edges[1:-1] = edges[1:-1].round(12)
+            added.append(pd.IntervalIndex.from_breaks(edges.astype(start.dtype), line.closed))
+        return as_index(line.append(added).sort_values())
+
+    return _Holes(len(line) + int(pieces.sum()), int((end - start).argmax()), fill)
 
 
 def _ticks(line: Index) -> Ints | None:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gsest_xr._labelled import graphs, lines
-from gsest_xr._labelled.labels import Index, as_index, check_distinct, locate, values_of
+from gsest_xr._labelled.labels import Index, as_index, check_distinct, locate, same, values_of
 from gsest_xr._labelled.layout import Axis, Layout, unless_trivial
 from gsest_xr._labelled.messages import MOST_CELLS, check_choice, check_size, listing, warn
 from gsest_xr._solvers.order import Factor
@@ -162,14 +162,17 @@ def _read(
     if line is None and direction == "none":
         return _Reading(index, Factor(len(index), np.empty((2, 0), np.int32)))
     if line is None:
-        line = index
         if len(index) > 1:
             warn(
                 f"The labels of {name!r} have no order of their own, so they are taken as they "
                 f"stand: {listing(index, 12)}. State their order with order={{{name!r}: [...]}}, "
                 "or leave this dimension out of dim= to fit each label on its own."
             )
-    elif not lines.is_ranked(index) and (gaps == "fill" or (gaps is None and direction != "none")):
+        return _Reading(index, Factor(len(index)))
+    # Categories are complete, unless they are bins of which to_xarray() dropped the empty ones.
+    rising_bins = isinstance(line, pd.IntervalIndex) and line.is_monotonic_increasing
+    may_have_holes = not lines.is_ranked(index) or rising_bins
+    if may_have_holes and (gaps == "fill" or (gaps is None and direction != "none")):
         line = lines.without_holes(line, name, room, quiet=gaps is not None)
     return _Reading(line, Factor(len(line)))
 
@@ -193,7 +196,7 @@ def _cells(columns: Mapping[Hashable, Index], readings: list[_Reading]) -> Any:
 def _complete(index: Index, reading: _Reading, cell: Any, is_graph: bool) -> tuple[Index, Any]:
     """A line takes the order's labels. A graph keeps the user's, and gains those they lack."""
     if not is_graph:
-        return (index if index.equals(reading.labels) else reading.labels), None
+        return (index if same(index, reading.labels) else reading.labels), None
     lacking = np.ones(reading.factor.size, bool)
     lacking[cell] = False
     if not lacking.any():

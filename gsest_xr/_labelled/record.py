@@ -103,7 +103,7 @@ class Fit:
     def check_record(self) -> None:
         """Make sure that the order and targets on record are those of every table."""
         setup = self.data[SETUP]
-        if (setup != _checksum(setup.attrs["record"])).any():
+        if (setup.notnull() & (setup != _checksum(setup.attrs["record"]))).any():
             raise ValueError(
                 "This fit was joined from fits with different orders, directions or targets, and "
                 "holds the record of the first alone. Call this method on each before joining."
@@ -126,7 +126,8 @@ class Fit:
         inputs |= {name: (data[name] == "increasing", BY_TABLE) for name in chosen}
 
         def checked(block: Block, pmf: Any, counts: Any, n: Any, **rest: Any) -> Any:
-            counts = counts.astype(float)
+            masked = np.isnan(n)  # as where() and an outer join leave whole tables
+            counts, n = np.where(masked[:, None], 0.0, counts), np.where(masked, 0, n)
             whole = (counts.sum(axis=1) == n) & ((n == 0) | (np.abs(pmf.sum(axis=1) - 1) < 1e-6))
             if not whole.all():
                 raise ValueError(
@@ -179,6 +180,8 @@ def read(data: xr.Dataset) -> Fit:
         raise ValueError("This fit has lost its attributes. Fit again, and use keep_attrs=True.")
     record = json.loads(data[SETUP].attrs["record"])
     layout = Layout(tuple(_restore(data, axis) for axis in record["axes"]))
+    if set(layout.dims) & set(data["n"].dims):
+        raise ValueError(f"The fit was masked along its support, so {_CUT}. {_KEEP_WHOLE}")
     return Fit(data, layout, [(name, source) for name, source in record["members"]])
 
 

@@ -90,8 +90,7 @@ def compare(counts: xr.DataArray, fits: Any, loss: str, shared: dict[str, Any]) 
                 "to be comparable. Pass that to compare itself."
             )
         job = fitting.prepare(counts, **(shared | dict(options)))
-        found = dict(zip("xbs", job.map(on_block, [BY_CELL, BY_TABLE, BY_CELL]), strict=True))
-        x, beta, by_cell = xr.Dataset(found).load().data_vars.values()
+        x, beta, by_cell = _load_together(job.map(on_block, [BY_CELL, BY_TABLE, BY_CELL]))
         first = job.counts.copy(data=x.data) if first is None else first
         scores[name] = aligned(
             job.counts.copy(data=by_cell.data), first, "scores", np.nan
@@ -100,6 +99,10 @@ def compare(counts: xr.DataArray, fits: Any, loss: str, shared: dict[str, Any]) 
         rows[name] = {"beta": float(beta.mean()), "tuned": tuned}
     assert first is not None
     return _ranked(scores, first.to_numpy(), pd.DataFrame.from_dict(rows, orient="index"))
+
+
+def _load_together(variables: list[xr.Variable]) -> list[xr.DataArray]:
+    return list(xr.Dataset(dict(enumerate(variables))).load().data_vars.values())
 
 
 def _ranked(scores: dict[Any, Floats], counts: Floats, details: pd.DataFrame) -> pd.DataFrame:

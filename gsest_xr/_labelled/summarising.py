@@ -22,10 +22,10 @@ def level_of_band(data: xr.Dataset) -> float | None:
     """Return the confidence level of the fit's band, if it has a whole one."""
     if "ci" not in data.data_vars or data["ci"].sizes.get("ci_bound") != 2:
         return None
-    levels = np.unique(data["ci_prob"])
+    levels = pd.Series(np.ravel(data["ci_prob"])).dropna().unique()
     if len(levels) > 1:
         raise ValueError(f"This fit joins bands of levels {levels}. Call .gs.band() on it again.")
-    return float(levels[0])
+    return float(levels[0]) if len(levels) else None
 
 
 def summary(data: xr.Dataset, ci_prob: float | None, fmt: str) -> pd.DataFrame | xr.Dataset:

@@ -65,3 +65,18 @@ def too_small_for_normal(counts: Floats, weight: Floats) -> Bools:
         & (np.count_nonzero(weight, axis=1) > 1)
         & (n - counts.max(axis=1) < FEWEST_FOR_NORMAL)
     )
+
+
+def peak_is_flattened(counts: Floats, pmf: Floats, beta: Floats, critical_value: Floats) -> Bools:
+    """Flag the tables whose fullest cell is a real peak that the mixture pulled far down.
+
+    That both shifts and narrows the paper's band, and only a larger sample cures it.
+    """
+    from scipy.special import betainc
+
+    n, peak = counts.sum(axis=1), (np.arange(len(counts)), counts.argmax(axis=1))
+    with np.errstate(invalid="ignore", divide="ignore"):  # no counts, or no mixing
+        pull = counts[peak] / n - pmf[peak]
+        target = (counts[peak] / n - pull / beta).clip(0, 1)
+        by_chance = counts.shape[1] * betainc(counts[peak], n - counts[peak] + 1, target)
+        return np.asarray((pull * np.sqrt(n) > 0.6 * critical_value) & (by_chance < 0.005))

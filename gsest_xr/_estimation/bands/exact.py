@@ -7,20 +7,40 @@ from gsest_xr._types import Floats
 
 def binomial_upper(successes: Floats, n: float, error: float) -> Floats:
     """Return Clopper-Pearson upper bounds, each wrong with probability at most `error`."""
-    from scipy.special import betainccinv
+    from scipy.special import betaincc, betainccinv
 
     k, position = np.unique(successes, return_inverse=True)
-    bound = np.where(k < n, betainccinv(k + 1, np.maximum(n - k, 1), error), 1.0)
-    return np.asarray(bound[position].reshape(successes.shape))
+    bound = _inverse(betaincc, betainccinv, k + 1, np.maximum(n - k, 1), error, safe=1.0)
+    return np.where(k < n, bound, 1.0)[position].reshape(successes.shape)
 
 
 def binomial_lower(successes: Floats, n: float, error: float) -> Floats:
     """Return the matching lower bounds."""
-    from scipy.special import betaincinv
+    from scipy.special import betainc, betaincinv
 
     k, position = np.unique(successes, return_inverse=True)
-    bound = np.where(k > 0, betaincinv(np.maximum(k, 1), n - k + 1, error), 0.0)
-    return np.asarray(bound[position].reshape(successes.shape))
+    bound = _inverse(betainc, betaincinv, np.maximum(k, 1), n - k + 1, error, safe=0.0)
+    return np.where(k > 0, bound, 0.0)[position].reshape(successes.shape)
+
+
+def _inverse(
+    tail: np.ufunc, inverse: np.ufunc, a: Floats, b: Floats, error: float, safe: float
+) -> Floats:
+    """Solve ``tail(a, b, x) = error``, where the tail is 0 at `safe`.
+
+    SciPy 1.17's inverse is far off when one parameter is 1000 and the other huge, so every
+    answer is checked, and found again by bisection if need be.
+    """
+    x = inverse(a, b, error)
+    wrong = np.flatnonzero(~(np.abs(tail(a, b, x) / error - 1) < 1e-6))
+    if len(wrong):
+        outer, inner = np.full(len(wrong), safe), np.full(len(wrong), 1 - safe)
+        for _ in range(120):
+            middle = (outer + inner) / 2
+            holds = tail(a[wrong], b[wrong], middle) <= error
+            outer, inner = np.where(holds, middle, outer), np.where(holds, inner, middle)
+        x[wrong] = outer
+    return np.asarray(x)
 
 
 def bounds(counts: Floats, weight: Floats, prob: float) -> tuple[Floats, Floats]:
