@@ -88,6 +88,7 @@ def start():
     def process(code, **environment):
         command = [sys.executable, "-W", "ignore", "-c", code]
         began = time.perf_counter()
+        environment |= {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has bytecode
         done = subprocess.run(command, env=os.environ | environment, check=True, stdout=-1)
         return done.stdout, time.perf_counter() - began
 

@@ -1,0 +1,53 @@
+"""Fits with every kind of label, order and target."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import gsest_xr  # noqa: F401
+
+COUNTS = np.array(
+    [[[40, 42, 19], [45, 32, 14], [8, 0, 3]], [[51, 30, 22], [55, 39, 14], [11, 0, 1]]]
+)
+INTERVALS = pd.IntervalIndex.from_breaks([0, 5, 10, 30])
+GRADES = pd.CategoricalIndex(["low", "mid", "high"], ["low", "mid", "high"], ordered=True)
+GRAPH = nx.DiGraph([("$root$", "b"), ("$root$", "a"), ("a", "unseen"), ("b", "unseen")])
+NODES = ["b", "$root$", "a"]
+
+
+def counts(y, z):
+    return xr.DataArray(COUNTS, {"site": ["north", "south"], "y": y, "z": z})
+
+
+def everything():
+    """The fit kept in tests/saved, which uses every part of the format."""
+    table = counts(NODES, INTERVALS)
+    return table.gs.band(
+        order={"y": GRAPH},
+        dim=["y", "z"],
+        direction={"z": "auto"},
+        target=["isotonic", "smooth", xr.full_like(table[0], 1 / 9, float)],
+        measure="width",
+        support=table[0] >= 0,
+        method="exact",
+    )
+
+
+FITS = {
+    "everything": everything,
+    "intervals by categories": lambda: counts(INTERVALS, GRADES).gs.fit(dim=["y", "z"]),
+    "graph": lambda: counts(NODES, GRADES)[0, :, 0].gs.fit(GRAPH),
+    "listed text": lambda: counts(NODES, INTERVALS).sum("z").gs.fit(["$root$", "b", "a"], dim="y"),
+    "times": lambda: counts(pd.date_range("2020", periods=3), pd.to_timedelta([1, 2, 3], "D"))[
+        0
+    ].gs.fit(target="auto"),
+    "periods by floats": lambda: counts(
+        pd.period_range("2020", periods=3, freq="M"), np.float32([0.1, 0.2, 0.4])
+    )[1].gs.fit(),
+    "no labels": lambda: xr.DataArray(COUNTS[0, 0]).gs.fit(target="convex", cv=3, seed=1),
+    "booleans": lambda: xr.DataArray([50, 70], {"ill": [True, False]}).gs.fit(),
+    "stacked": lambda: (
+        counts(GRADES, INTERVALS)[0].stack(cell=["y", "z"])[[0, 3, 1, 4, 2, 7]].gs.fit()
+    ),
+}

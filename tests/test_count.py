@@ -1,0 +1,130 @@
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+import gsest_xr as gs
+
+RNG = np.random.default_rng(0)
+ROWS = pd.DataFrame(
+    {
+        "bmi": RNG.normal(0, 4, 501),
+        "days": RNG.choice([2, 3, 3, 5, 9], 501),
+        "grade": pd.Categorical(RNG.choice(["low", "high"], 501), ["low", "mid", "high"], True),
+        "group": RNG.choice(["D10", "D2", "D1"], 501),
+    }
+)
+
+
+def test_each_type_gets_its_cells():
+    rows = ROWS.assign(wait=pd.to_timedelta(ROWS.days * 2, "D"))
+    counts = gs.count(rows, ["days", "grade", "group", "wait"])
+    assert counts.days.values.tolist() == list(range(2, 10))
+    assert counts.grade.values.tolist() == ["low", "mid", "high"]
+    assert counts.group.values.tolist() == ["D1", "D2", "D10"]
+    assert counts.indexes["wait"].days.tolist() == list(range(4, 19))
+    seen = counts.to_series().loc[lambda x: x > 0]
+    assert seen.to_dict() == rows.value_counts(list(counts.dims)).loc[lambda x: x > 0].to_dict()
+
+
+@pytest.mark.parametrize("quantiles", [10, 7, [0, 0.3, 0.95, 1]])
+def test_quantiles_match_pandas(quantiles):
+    expected, edges = pd.qcut(ROWS.bmi, quantiles, retbins=True)
+    counts = gs.count(ROWS, "bmi", quantiles=quantiles)
+    assert_array_equal(counts, expected.value_counts(sort=False))
+    assert_allclose(counts.indexes["bmi"].right, edges[1:], atol=5e-4)
+
+
+@pytest.mark.parametrize(
+    "bins", [5, [-np.inf, 0, 2.5, np.inf], pd.interval_range(-20, 20, 4, closed="left")]
+)
+def test_bins_match_pandas(bins):
+    expected = pd.cut(ROWS.bmi, bins).value_counts(sort=False)
+    assert_array_equal(gs.count(ROWS, "bmi", bins=bins), expected)
+
+
+def test_durations_can_be_binned():
+    rows, edges = pd.DataFrame({"wait": pd.to_timedelta(ROWS.days, "D")}), [2, 3, 9]
+    counts = gs.count(rows, "wait", bins=pd.to_timedelta(edges, "D"))
+    assert counts.values.tolist() == [(ROWS.days <= 3).sum(), (ROWS.days > 3).sum()]
+    assert counts.gs.fit(measure="width").measure.values.tolist() == [1, 6]
+
+
+def test_levels_fix_the_order_and_go_before_a_general_option():
+    counts = gs.count(ROWS, ["bmi", "days"], quantiles=2, levels={"days": [3, 2, 5, 9]})
+    assert counts.gs.fit().days.values.tolist() == [3, 2, 5, 9]
+    assert counts.sum("days").values.tolist() == [251, 250]
+
+
+def test_a_long_table_counts_like_its_rows():
+    long = ROWS.assign(count=RNG.integers(0, 4, 501))
+    rows, options = ROWS.loc[ROWS.index.repeat(long["count"])], {"quantiles": {"bmi": 4}}
+    counts = gs.count(long, ["bmi", "days"], weights="count", **options)
+    assert counts.identical(gs.count(rows, ["bmi", "days"], **options))
+    with pytest.warns(gs.GsestWarning, match="weights='count'"):
+        gs.count(long, "days")
+
+
+def test_rows_left_out_are_reported():
+    rows = pd.DataFrame({"a": [0, 1, None, 7, 1], "b": [0.5, None, 0.5, 0.5, -4]})
+    message = "4 of 5.*1 with a missing 'a'.*1 with a missing 'b'.*1 out of range.*'a'.*1 out.*'b'"
+    with pytest.warns(gs.GsestWarning, match=message):
+        counts = gs.count(rows, ["a", "b"], levels={"a": range(3)}, bins={"b": [0, 1]})
+    assert (counts.sum(), counts.attrs["missing"], counts.attrs["out_of_range"]) == (1, 2, 2)
+
+
+def test_tied_quantiles_are_merged():
+    with pytest.warns(gs.GsestWarning, match="10 bins are merged into 3"):
+        assert gs.count(ROWS, "days", quantiles=10).sum() == 501
+
+
+def test_outliers_are_named():
+    with pytest.warns(gs.GsestWarning, match="from 2 to 28000; the bulk lies between 2 and 9"):
+        gs.count(pd.DataFrame({"days": [*ROWS.days, 28_000]}), "days")
+
+
+def test_dask_frames_count_like_pandas():
+    options = {"columns": list(ROWS), "quantiles": {"bmi": 10}}
+    lazy = dd.from_pandas(ROWS, npartitions=7)
+    assert gs.count(lazy, **options).identical(gs.count(ROWS, **options))
+
+
+@pytest.mark.parametrize("chunks", [None, {"row": 100, "visit": 1}])
+def test_variables_of_a_dataset_are_broadcast(chunks):
+    values = ROWS.bmi.values[:500].reshape(250, 2)
+    data = xr.Dataset({"bmi": (("row", "visit"), values, {"units": "kg/m2"})}, {"visit": [1, 2]})
+    counts = gs.count(
+        data.chunk(chunks) if chunks else data, ["visit", "bmi"], bins={"bmi": [-99, 0, 99]}
+    )
+    assert_array_equal(counts.T, [(values <= 0).sum(axis=0), (values > 0).sum(axis=0)])
+    assert counts.bmi.units == "kg/m2"
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns", "options", "message"),
+    [
+        (ROWS, "bmi", {}, "continuous.*bins= or quantiles="),
+        (ROWS, "age", {}, r"no column \['age'\]"),
+        (ROWS, ["bmi", "group"], {"quantiles": 4}, "'group'.*mapping"),
+        (ROWS, "bmi", {"bins": 3, "quantiles": 3}, "both"),
+        (ROWS, "bmi", {"bins": {"days": 3}}, r"bins names \['days'\]"),
+        (ROWS, "bmi", {"bins": [3, 1]}, "rising"),
+        (ROWS, "days", {"weights": "bmi"}, "whole, non-negative"),
+        (ROWS[:0], "days", {}, "nothing to count"),
+        (ROWS.days, "days", {}, "to_frame"),
+        (pd.DataFrame({"days": [0, 10**9]}), "days", {}, "from 0 to 1000000000.*limit"),
+        (pd.DataFrame({"a": [0, 10**5], "b": [0, 10**4]}), ["a", "b"], {}, "'a' from 0.*limit"),
+    ],
+)
+def test_bad_input(rows, columns, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        gs.count(rows, columns, **options)
+
+
+def test_datasets_have_their_published_totals():
+    assert gs.datasets.doctor_visits().sum() == 20_190
+    assert gs.datasets.flight_delays().sum() == 327_346
+    counts, graph = gs.datasets.wordnet_nouns()
+    assert (counts.sum(), graph.vcount(), graph.ecount()) == (94_948, 15_751, 16_157)

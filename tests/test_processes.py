@@ -1,0 +1,143 @@
+"""Threads, forks, caches, interrupts, progress and limits, mostly in processes of their own."""
+
+import io
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import textwrap
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from gsest_xr._solvers import tasks
+from tests.cases import table
+
+posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses forks, signals and rlimits")
+GRID = table(np.random.default_rng(0).poisson(np.linspace(4, 1, 160), (160, 160)))
+SMALL_FIT = "print(round(float(xr.DataArray([2, 9, 4, 6, 1]).gs.fit().beta) * 1081))"
+
+
+def start(code, **environment):
+    script = "import numpy as np, xarray as xr, gsest_xr as gs\n" + textwrap.dedent(code)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", script], env=os.environ | environment, **pipes)
+
+
+def output(process):
+    out, errors = process.communicate(timeout=300)
+    assert process.returncode == 0, errors
+    return out.strip()
+
+
+def grid_beta(_=None):
+    return GRID.gs.fit().beta.item()
+
+
+def test_the_number_of_threads_changes_no_bit(monkeypatch):
+    results = []
+    for threads in "1", "5":
+        monkeypatch.setenv("NUMBA_NUM_THREADS", threads)
+        results.append(GRID.gs.band(method="monte-carlo", draws=100, seed=0))
+    xr.testing.assert_identical(*results)
+
+
+def test_calls_from_a_thread_pool():
+    with ThreadPoolExecutor(4) as pool:
+        assert set(pool.map(grid_beta, range(8))) == {grid_beta()}
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore:This process")
+def test_calls_after_a_fork():
+    expected = grid_beta()
+    with multiprocessing.get_context("fork").Pool(2) as pool:
+        assert pool.map_async(grid_beta, range(2)).get(timeout=120) == [expected] * 2
+
+
+def test_two_processes_share_a_cold_cache_and_compile_only_what_they_need(tmp_path):
+    both = [start(SMALL_FIT, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    assert [output(process) for process in both] == ["409", "409"]
+    assert output(start(SMALL_FIT, NUMBA_CACHE_DIR=str(tmp_path))) == "409"
+    assert {path.name.split(".")[0] for path in tmp_path.rglob("*.nbi")} == {"chain", "sums"}
+
+
+def test_no_writable_cache_folder():
+    # Permissions do not bind root, so fail numba's own test for a writable folder.
+    code = f"""
+    import tempfile
+    def refuse(*arguments, **options): raise PermissionError
+    tempfile.TemporaryFile = refuse
+    {SMALL_FIT}
+    from gsest_xr._solvers import chain
+    print(chain.project.stats.cache_path)
+    """
+    assert output(start(code)).split() == ["409", "None"]
+
+
+def test_import_loads_nothing_heavy():
+    heavy = {"numba", "igraph", "networkx", "arviz", "matplotlib", "tqdm", "scipy", "dask"}
+    code = f"import sys; print({heavy} & set(sys.modules))"
+    assert output(start(code)) == "set()"
+
+
+@posix_only
+def test_ctrl_c_stops_a_fit_that_would_take_hours():
+    process = start("""
+    xr.DataArray(np.ones((30, 30))).gs.fit()
+    import threading, time
+    from gsest_xr._solvers import drain
+    real = drain.remove_each
+    def announced(*arguments):
+        print("started", flush=True)
+        return real(*arguments)
+    drain.remove_each = announced
+    try:
+        xr.DataArray(np.ones((1000, 1000))).gs.fit()
+    except KeyboardInterrupt:
+        drain.remove_each = real
+        print(float(xr.DataArray(np.ones((30, 30))).gs.fit().beta))
+    """)
+    assert process.stdout.readline().startswith("started")
+    process.send_signal(signal.SIGINT)
+    assert output(process).split()[-1] == "1.0"  # it exits only once its workers have stopped
+
+
+@posix_only
+def test_limits_refuse_before_allocating():
+    code = """
+    import pandas as pd, resource, dask.array
+    gs.count(pd.DataFrame({"delay": [0, 0, 1]}), "delay").gs.fit()
+    used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+    resource.setrlimit(resource.RLIMIT_AS, (used + 2**27,) * 2)
+    holes = [0, 1, 4 * 10**7]
+    for call in [
+        lambda: xr.DataArray([3, 2, 1], {"delay": [0, 1, 10**9]}).gs.fit(),
+        lambda: xr.DataArray(np.ones((3, 27)), {"a": holes, "b": range(27)}).gs.fit(dim="a"),
+        lambda: xr.DataArray(np.ones((3, 3)), {"a": [0, 1, 10**7], "b": holes}).gs.fit(),
+        lambda: xr.DataArray(dask.array.ones((10**5, 10**5))).gs.project(),
+        lambda: gs.count(pd.DataFrame({"delay": [0, 10**9]}), "delay"),
+        lambda: gs.count(pd.DataFrame({"a": holes, "b": holes}), ["a", "b"]),
+    ]:
+        try:
+            call()
+        except ValueError as error:
+            print("50,000,000" in str(error))
+    """
+    assert output(start(code)).split() == ["True"] * 6
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_on_a_terminal_and_not_in_a_log(terminal, monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    monkeypatch.setattr(tasks, "_SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr(tasks, "_SECONDS_BETWEEN_POLLS", 0)
+    GRID.gs.fit()
+    assert ("leave-one-out" in screen.getvalue()) == terminal
+    assert terminal or not screen.getvalue()
