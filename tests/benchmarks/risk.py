@@ -32,7 +32,7 @@ def tables():
         "illnesses by visits (Australia)": count("AER", "DoctorVisits", ["illness", "visits"]),
         "doctor visits (Germany)": count("COUNT", "rwm5yr", "docvis"),
         "hospital stay in days": count("COUNT", "azpro", "los"),
-        "AIDS reporting delay": gs.count(aids, "delay", weights="y"),
+        "AIDS reporting delay": gs.count(aids, "delay", weights="y", levels=aids.delay.unique()),
         "vocabulary by education": count("carData", "Vocab", ["vocabulary", "education"]),
         "diamond carat by price": count("ggplot2", "diamonds", ["carat", "price"], bins=12),
         "height by weight deciles": count("openintro", "yrbss", ["height", "weight"], quantiles=10),

@@ -28,6 +28,7 @@ def draw(picture: Picture, axes: Any) -> None:
     x, y = _positions(scale.factor)
     names, norm, greatest = as_text(scale.labels), picture.colour_scale(), picture.value_range()[1]
     segments = np.column_stack([x, y])[scale.factor.edges.T]
+    power = 3 if picture.log else 1  # keeps the many small values of a log scale small
     crowding = max(1.0, len(x) / 100) ** 0.25
     least_area, most_area = 12 / crowding**2.5, 420 / crowding
 
@@ -35,7 +36,8 @@ def draw(picture: Picture, axes: Any) -> None:
         ax.add_collection(LineCollection(list(segments), color="0.75", lw=0.8 / crowding, zorder=1))
         rank = np.argsort(np.nan_to_num(panel.estimate), kind="stable")  # the largest on top
         area, ring = (
-            least_area + most_area * v[rank] / greatest for v in (panel.estimate, panel.observed)
+            least_area + most_area * np.ma.filled(norm(values[rank]), 0).clip(0) ** power
+            for values in (panel.estimate, panel.observed)
         )
         colour = panel.estimate[rank]
         discs = ax.scatter(
