@@ -80,6 +80,23 @@ def test_tied_quantiles_are_merged():
         assert gs.count(ROWS, "days", quantiles=10).sum() == 501
 
 
+def test_a_crowded_lowest_edge_is_named():
+    with pytest.warns(gs.GsestWarning, match="equal the lowest edge.*start bins= at 1"):
+        assert gs.count(ROWS, "days", bins=[2, 5, 9]).sum() == 501
+
+
+@pytest.mark.parametrize(
+    "full",
+    [
+        pd.date_range("2020-03-27", periods=5, tz="Europe/London"),
+        pd.period_range("2020-11", periods=5, freq="M"),
+    ],
+)
+def test_calendars_get_their_full_range(full):
+    counts = gs.count(pd.DataFrame({0: full[[0, 1, 4]]}), 0)
+    assert counts.to_series().to_dict() == dict(zip(full, [1, 1, 0, 0, 1], strict=True))
+
+
 def test_outliers_are_named():
     with pytest.warns(gs.GsestWarning, match="from 2 to 28000; the bulk lies between 2 and 9"):
         gs.count(pd.DataFrame({"days": [*ROWS.days, 28_000]}), "days")
@@ -112,6 +129,8 @@ def test_variables_of_a_dataset_are_broadcast(chunks):
         (ROWS, "bmi", {"bins": {"days": 3}}, r"bins names \['days'\]"),
         (ROWS, "bmi", {"bins": [3, 1]}, "rising"),
         (ROWS, "days", {"weights": "bmi"}, "whole, non-negative"),
+        (ROWS, "days", {"weights": ROWS.days}, "names of columns"),
+        (ROWS, "days", {"levels": ["two", "three"]}, "No row falls in any cell"),
         (ROWS[:0], "days", {}, "nothing to count"),
         (ROWS.days, "days", {}, "to_frame"),
         (pd.DataFrame({"days": [0, 10**9]}), "days", {}, "from 0 to 1000000000.*limit"),

@@ -188,3 +188,7 @@ class TestDirection:
         counts = table([10, 50, 200])
         assert counts.gs.fit().cv_score < counts.gs.fit(direction="increasing").cv_score
         assert counts.gs.fit(direction="auto").direction_x == "increasing"
+
+    def test_auto_is_not_fooled_by_a_mode_just_after_the_start(self):
+        counts = table([150, 1000, 550, 170, 100, 40, 35, 15, 5, 5, 5, 2, 3, 1, *[0] * 13])
+        assert counts.gs.fit(direction="auto").direction_x == "decreasing"

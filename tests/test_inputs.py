@@ -115,6 +115,9 @@ class TestProducers:
         ["$0-$9", "$10-$19", "$20-$99", "$100-$199", "$200-$299", "$300+"],
         [f"2020-{month:02}" for month in range(7, 13)],
         np.array([0, 1, 2, 3, 4, "5+"], object),
+        [f"Q.{k}" for k in range(7, 13)],
+        np.array([f"D{k}" for k in range(7, 13)], bytes),
+        pd.CategoricalIndex([*"abcde", "all"], [*"abcde", "all"], ordered=True),
     ],
     ids=lambda labels: str(labels[-1]),
 )
@@ -133,6 +136,11 @@ def test_labels_order_the_cells(labels):
         ["500", "1k", "2k"],
         ["Q4 2019", "Q1 2020"],
         ["1", "2", "unknown"],
+        ["12am", "1am", "2am"],
+        ["v1.2", "v1.9", "v1.10"],
+        ["12.2019", "01.2020"],
+        ["T-3", "T-2", "T-1"],
+        ["0-4", "5-9", "0-9"],
     ],
 )
 def test_text_with_no_sure_order_is_taken_as_given(labels):
@@ -152,6 +160,42 @@ def test_empty_bins_that_were_dropped_are_put_back(edges):
     counts = OBSERVED.groupby(pd.cut(OBSERVED, edges), observed=True).size().to_xarray()
     with warns("lacks 1 of the 6"):
         assert_allclose(counts.gs.fit().pmf, PMF)
+
+
+@pytest.mark.parametrize(
+    "full",
+    [
+        np.arange(8.0),
+        np.arange(0, 40, 5),
+        pd.to_timedelta(range(8), "D"),
+        pd.to_timedelta(range(8), "h"),
+        pd.date_range("2020-03-26", periods=8, tz="Europe/London"),
+        pd.date_range("2020-10", periods=8, freq="MS"),
+        pd.date_range("2020-10", periods=8, freq="ME"),
+        pd.date_range("2020-10", periods=8, freq="YS"),
+        pd.date_range("2020-10", periods=8, freq="6h"),
+        pd.period_range("2020-10", periods=8, freq="Q"),
+        [f"{k:02}" for k in range(8)],
+        [*"0123456", "7+"],
+        [f"D{k}" for k in range(5, 13)],
+    ],
+    ids=lambda full: str(full[-1]),
+)
+def test_holes_of_every_kind_are_filled(full):
+    counts = xr.DataArray([9, 0, 5, 0, 0, 6, 0, 2], {"x": full})
+    xr.testing.assert_equal(counts[counts > 0].gs.fit(gaps="fill").pmf, counts.gs.fit().pmf)
+
+
+def test_a_coordinate_that_is_no_index_is_pointed_out():
+    with warns("by position and not by.*set_index"):
+        table([[5, 3], [2, 1]]).stack(cell=["x", "y"]).reset_index("cell").gs.fit()
+
+
+def test_closed_integer_bins_count_their_integers():
+    bins = pd.IntervalIndex.from_tuples([(0, 0), (1, 2), (3, 6)], closed="both")
+    fit = labelled(bins).gs.fit(measure="width")
+    assert fit.measure.values.tolist() == [1, 2, 4]
+    assert fit.counts.gs.fit(measure="width").measure.values.tolist() == [1, 2, 4]
 
 
 def test_gaps_can_be_filled_or_kept_silently():
@@ -183,6 +227,11 @@ class TestStacked:
         stacked = self.counts.stack(cell=["y", "x"])[[4, 0, 8, 2, 6, 1, 3, 7, 5]]
         fit = stacked.gs.fit(direction={"y": "increasing"}).unstack().sortby(["x", "y"])
         assert_allclose(fit.pmf.T, self.counts.gs.fit(direction={"y": "increasing"}).pmf)
+
+    def test_levels_match_by_name(self):
+        sizes = self.counts.x + 1 + 0 * self.counts
+        fit = self.counts.stack(cell=["x", "y"]).gs.fit(measure=sizes.stack(cell=["y", "x"]))
+        assert_allclose(fit.pmf.unstack(), self.counts.gs.fit(measure=sizes).pmf)
 
     def test_absent_tuples_are_impossible_unless_filled(self):
         stacked = self.counts.where(self.counts > 0).stack(cell=["x", "y"]).dropna("cell")

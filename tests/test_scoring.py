@@ -1,7 +1,9 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+import gsest_xr as gs
 from tests import oracle
 from tests.cases import digraph, table
 
@@ -79,3 +81,35 @@ def test_compare_reports_each_fits_own_score(shared):
 def test_compare_refuses_scores_on_different_scales():
     with pytest.raises(ValueError, match="must share"):
         COUNTS.gs.compare({"a": {}, "b": {"cv": 3}})
+
+
+def test_bare_cells_are_numbered_from_zero():
+    bare, order = COUNTS.drop_vars("x"), [4, 3, 2, 1, 0]
+    assert bare.gs.fit(order).gs.score(bare) == COUNTS.gs.fit(order).gs.score(COUNTS)
+    fits = {"backwards": {"order": order}, "raw": {"beta": 0}}
+    assert bare.gs.compare(fits).equals(COUNTS.gs.compare(fits))
+
+
+@pytest.mark.parametrize(
+    ("fitted", "other"),
+    [
+        (np.arange(5, dtype="float32") / 10, np.arange(5) * 0.1),
+        (pd.interval_range(0, 5), pd.interval_range(0.0, 5.0)),
+        (["1 ", *"2345"], range(1, 6)),
+    ],
+)
+def test_other_spellings_of_a_label_match(fitted, other):
+    score = COUNTS.assign_coords(x=fitted).gs.fit().gs.score(COUNTS.assign_coords(x=other))
+    assert score == COUNTS.gs.fit().gs.score(COUNTS)
+
+
+def test_doubtful_labels_and_empty_tables_in_other_are_named():
+    with pytest.warns(gs.GsestWarning, match=r"labels \[2.5\]"):
+        COUNTS.gs.fit().gs.score(COUNTS.assign_coords(x=[0, 1, 2.5, 3, 9]))
+    with pytest.raises(ValueError, match="totals"):
+        COUNTS.gs.fit().gs.score(COUNTS.assign_coords(x=[*"0123", "All"]))
+    with pytest.raises(ValueError, match="totals"):
+        table([[3, 1], [3, 1]]).assign_coords(x=["a", "All"]).gs.compare({"a": {}}, dim="y")
+    with pytest.warns(gs.GsestWarning, match="no counts at x=1"):
+        scores = table([[5, 1], [4, 2]]).gs.fit(dim="y").gs.score(table([[1, 1], [0, 0]]))
+    assert scores.isnull().values.tolist() == [False, True]

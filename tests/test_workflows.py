@@ -29,6 +29,8 @@ def test_a_saved_fit_reopens_whole(name, suffix, tmp_path):
     with xr.open_dataset(path) as reopened:
         xr.testing.assert_identical(reopened, flat)
         np.testing.assert_equal(answers(reopened), answers(fit))
+        assert reopened.gs.summary().equals(fit.gs.summary())
+        assert (reopened.gs.score(fit.counts) == fit.gs.score(fit.counts)).all()
 
 
 def test_a_fit_of_format_1_still_opens():
@@ -109,3 +111,11 @@ def test_fits_with_different_orders_do_not_borrow_the_first_ones():
     xr.testing.assert_equal(joined.gs.band().ci[1], fits[1].gs.band().ci.sortby("delay"))
     with pytest.raises(ValueError, match="different orders"):
         joined.gs.band(method="monotone")
+    with pytest.raises(ValueError, match="different orders"):
+        joined.gs.cdf()
+
+
+def test_a_plain_fit_and_a_stack_can_be_joined():
+    fits = [BATCH[0].gs.fit(target=target) for target in ("isotonic", "auto")]
+    band = xr.concat(fits, "way", data_vars="all", join="outer").gs.band()
+    xr.testing.assert_equal(band.ci[1], fits[1].gs.band().ci)

@@ -4,7 +4,7 @@
 # The paper applies the estimator to delays in visceral leishmaniasis in Brazil, 2007 to 2014.
 # That cohort is not available to us, so we use the reporting delays of AIDS cases in England and
 # Wales (De Angelis and Gilks; `aids` in the R package boot). We keep the diagnoses up to 1988,
-# whose reports were complete, and drop the last class, which holds all longer delays.
+# whose reports were complete, and delays of up to 13 quarters.
 
 # %%
 import matplotlib.pyplot as plt

@@ -28,7 +28,8 @@ def candidates(
 ) -> tuple[list[Order], Floats]:
     """List the ways to direct `axes`, with each table's squared distance from each.
 
-    The distance is infinite where another way is plainly nearer. Cross-validation alone would
+    The distance is infinite where another way is plainly nearer, or explains plainly more.
+    Cross-validation alone would
     not rule such a way out: its projection is flat, and a little flattening always scores
     slightly better than a projection that changes nothing.
     """
@@ -37,7 +38,13 @@ def candidates(
         for flips in itertools.product([False, True], repeat=len(axes))
     ]
     distance = np.array([_misfit(counts, weight, candidate) for candidate in orders])
-    distance[distance > _PLAINLY * distance.min(axis=0)] = np.inf
+    nearest, mean = distance.min(axis=0), counts.sum(axis=1) * reciprocal(weight.sum(axis=1))
+    explained = (
+        np.sum(weight * (counts * reciprocal(weight) - mean[:, None]) ** 2, axis=1) - distance
+    )
+    # Poisson noise adds about `mean` to the squared distance for each cell.
+    idle = (_PLAINLY * explained < explained.max(axis=0)) & (distance - nearest > _PLAINLY * mean)
+    distance[idle | (distance > _PLAINLY * nearest)] = np.inf
     return orders, distance
 
 

@@ -1,5 +1,6 @@
 """Bring counts, and the arrays that go with them, onto the labels of a result."""
 
+import re
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from gsest_xr._labelled import text
 from gsest_xr._labelled.labels import Index, check_distinct, locate, plain, relabel, values_of
 from gsest_xr._labelled.messages import listing
 from gsest_xr._types import Ints
+
+_CLOSED_INTEGERS = re.compile(r"\[-?\d+, ?-?\d+\]")
 
 
 def numeric(array: object, name: str) -> xr.DataArray:
@@ -107,10 +110,13 @@ def widths(counts: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray:
         labels = values_of(index.get_level_values(name) if name != dim else index)
         if isinstance(labels, pd.IntervalIndex):
             width = labels.length.to_numpy()
+            if labels.closed == "both" and width.dtype.kind in "iu":
+                width = width + 1  # [2, 3] holds two integers
             if width.dtype.kind == "m":
                 width = width / np.timedelta64(1, "D")
         elif labels.dtype.kind == "O" and all(ends := [text.interval(i) for i in plain(labels)]):
             width = np.diff(np.array(ends))[:, 0]
+            width += all(_CLOSED_INTEGERS.fullmatch(label) for label in plain(labels))
         else:
             continue
         if (odd := ~np.isfinite(width) | (width <= 0)).any():

@@ -31,6 +31,8 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
     draws, seed = check_whole("draws", draws, 1), check_seed(seed)
     check_free(data.dims, ["chain", "draw"])
     record.read(data)
+    if slashed := [dim for dim in data["pmf"].dims if "/" in str(dim)]:
+        raise ValueError(f"ArviZ takes no '/' in a name. Rename {slashed[0]!r} and fit again.")
     if (size := CHAINS * draws * data["pmf"].size) > _MOST_POSTERIOR_VALUES:
         raise ValueError(
             f"{CHAINS} chains of {draws:,} draws of every cell are {size:,} values, "

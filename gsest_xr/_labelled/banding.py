@@ -58,7 +58,7 @@ def band(
             _check_sample(block, tables, beta, critical)
         return [ci, critical]
 
-    beta = data["beta"].sum([dim for dim in fit.member_dim if dim in data["beta"].dims])
+    beta = data["beta"].sum([dim for dim in data["beta"].dims if dim not in data["pmf"].dims])
     ci, critical = fit.map(on_block, [_BOUNDS, BY_TABLE], beta=(beta, BY_TABLE))
     result = _with_band(data, ci, ci_prob, method)
     if method in bands.NORMAL_METHODS:
@@ -79,6 +79,7 @@ def cdf(data: xr.Dataset, ci_prob: float) -> xr.Dataset:
             f"this fit has {listing(fit.layout.names)}, with no such order. Sum the counts over "
             "all but one ordered dimension, and fit those."
         )
+    fit.check_record()
     data = _without_band(data)
     check_free([*data["pmf"].dims, *data.coords], ["cdf"])
 
@@ -93,7 +94,7 @@ def cdf(data: xr.Dataset, ci_prob: float) -> xr.Dataset:
 
 
 def _without_band(data: xr.Dataset) -> xr.Dataset:
-    if "ci" in data.data_vars:
+    if "ci" in data.data_vars or "ci_prob" in data.data_vars:
         data = data.drop_vars(_NAMES, errors="ignore")
     check_free([*data.dims, *data.variables], _NAMES)
     return data

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gsest_xr._labelled import text
 from gsest_xr._labelled.messages import listing
 from gsest_xr._types import Ints
 
@@ -30,6 +31,8 @@ def values_of(index: Index) -> Index:
         return as_index(values_of(index.categories).take(index.codes))
     if not isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufb":
         return as_index(index.to_numpy())
+    if pd.api.types.infer_dtype(index) == "bytes":  # as classic netCDF files hold text
+        return as_index(label.decode(errors="replace") for label in index)
     if index.dtype == object or isinstance(index, pd.CategoricalIndex):
         kind = pd.api.types.infer_dtype(index)
         if kind in ("date", "decimal"):
@@ -65,14 +68,33 @@ def same(one: Index, other: Index) -> bool:
 
 
 def locate(wanted: Index, within: Index) -> Ints:
-    """Return the position of each `wanted` label, or -1. Labels may also match as text."""
+    """Return the position of each `wanted` label, or -1. Other spellings of a label match too."""
+    if isinstance(wanted, pd.MultiIndex) and isinstance(within, pd.MultiIndex):
+        if set(wanted.names) != set(within.names):
+            return np.full(len(wanted), -1)
+        wanted = wanted.reorder_levels(list(within.names))
     if same(wanted, within):
         return np.arange(len(wanted))
     wanted, within = plain(wanted), plain(within)
-    found = within.get_indexer(wanted)
-    if (found < 0).any() and is_text(wanted) != is_text(within):
-        found = as_text(within).get_indexer(as_text(wanted))
-    return np.asarray(found, np.int64)
+    found = np.array(within.get_indexer(wanted), np.int64)
+    missed = np.flatnonzero(found < 0)
+    if len(missed) and not {wanted.dtype.kind, within.dtype.kind} <= set("iu"):
+        positions = {_meaning(label): at for at, label in enumerate(as_text(within))}
+        if len(positions) == len(within):
+            labels = as_text(wanted.take(missed))
+            found[missed] = [positions.get(_meaning(label), -1) for label in labels]
+    return found
+
+
+def _meaning(label: str) -> Hashable:
+    """Ignore stray spaces, ``1`` against ``1.0``, and rounding beyond single precision."""
+    if ends := text.interval(label):
+        return label.strip()[0], ends, label.strip()[-1]
+    try:
+        number = float(label)
+    except ValueError:
+        return label.strip()
+    return number if number.is_integer() else f"{number:.6g}"
 
 
 def check_distinct(index: Index, owner: str, mend: str) -> None:
@@ -98,7 +120,7 @@ def plain_coords(array: xr.DataArray) -> xr.Coordinates:
         if isinstance(index, pd.MultiIndex):
             if name in array.dims:
                 result = relabel(result, name, plain(index))
-        elif not isinstance(coordinate.dtype, np.dtype) or coordinate.dtype.kind == "O":
+        elif not isinstance(coordinate.dtype, np.dtype) or coordinate.dtype.kind in "OS":
             values = values_of(as_index(np.ravel(coordinate.values) if index is None else index))
             columns = {name: plain(values)}
             if isinstance(values, pd.IntervalIndex) and coordinate.ndim:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled import graphs, lines
+from gsest_xr._labelled import graphs, holes, lines
 from gsest_xr._labelled.labels import Index, as_index, check_distinct, locate, same, values_of
 from gsest_xr._labelled.layout import Axis, Layout, unless_trivial
 from gsest_xr._labelled.messages import MOST_CELLS, check_choice, check_size, listing, warn
@@ -47,6 +47,8 @@ def read_layout(
     sizes = {d: size for d, size in array.sizes.items() if d in dims or array.chunks is None}
     for d, index in indexes.items():
         check_distinct(index, repr(d), f"Add them up with .groupby({d!r}).sum().")
+        if d not in array.indexes and d not in orders:
+            _check_bare(array, d)
         stacked = isinstance(index, pd.MultiIndex) and d not in orders
         columns: dict[Hashable, Index] = {d: index}
         if stacked:
@@ -55,8 +57,8 @@ def read_layout(
         for name, column in columns.items():
             room = MOST_CELLS // max(1, math.prod(s for k, s in sizes.items() if k != d))
             labels = column.unique() if stacked else column
-            holes = "keep" if stacked and gaps is None else gaps
-            readings.append(_read(labels, name, orders.get(name), directions[name], holes, room))
+            own_gaps = "keep" if stacked and gaps is None else gaps
+            readings.append(_read(labels, name, orders.get(name), directions[name], own_gaps, room))
 
         factors = tuple(reading.factor for reading in readings)
         sizes[d] = math.prod(factor.size for factor in factors)
@@ -95,6 +97,17 @@ def _support_dims(array: xr.DataArray, dim: Any) -> list[Hashable]:
     return sorted(dims, key=str)
 
 
+def _check_bare(array: xr.DataArray, dim: Hashable) -> None:
+    """Warn if position orders `dim` while a coordinate along it says otherwise."""
+    along = [name for name, coordinate in array.coords.items() if coordinate.dims == (dim,)]
+    if any(not as_index(array[name]).is_monotonic_increasing for name in along):
+        warn(
+            f"{dim!r} has no labels of its own, so its cells are ordered by position and not by "
+            f"{listing(along)}. Use .set_index({{{dim!r}: [...]}}) to order by those, or give it "
+            "a coordinate to accept that."
+        )
+
+
 def _check_known(argument: str, names: Iterable[Any], known: Iterable[Hashable], kind: str) -> None:
     known = list(known)
     if unknown := [name for name in names if name not in known]:
@@ -125,6 +138,7 @@ def _orders_by_name(order: Any, indexes: Mapping[Hashable, Index]) -> dict[Hasha
         )
     for given in orders.values():
         listed = isinstance(given, Iterable) and not isinstance(given, str | set | Mapping)
+        listed &= getattr(given, "ndim", 1) == 1
         if not (
             graphs.is_graph(given) or listed or (isinstance(given, str) and given == "product")
         ):
@@ -173,7 +187,7 @@ def _read(
     rising_bins = isinstance(line, pd.IntervalIndex) and line.is_monotonic_increasing
     may_have_holes = not lines.is_ranked(index) or rising_bins
     if may_have_holes and (gaps == "fill" or (gaps is None and direction != "none")):
-        line = lines.without_holes(line, name, room, quiet=gaps is not None)
+        line = holes.without_holes(line, name, room, asked=gaps is not None)
     return _Reading(line, Factor(len(line)))
 
 

@@ -31,7 +31,7 @@ _KEEP_WHOLE = "Call this method on the whole fit and select afterwards, or fit t
 
 
 def direction_name(name: Hashable) -> str:
-    return f"direction_{name}"
+    return f"direction_{name}".replace("/", "_")  # a slash would start a group in a file
 
 
 def stamped(fit: xr.Dataset, layout: Layout, stack: Stack) -> xr.Dataset:
@@ -170,19 +170,28 @@ def read(data: xr.Dataset) -> Fit:
             f"This fit has format version {version}, but this release of gsest_xr reads versions "
             f"up to {FORMAT_VERSION}. Upgrade gsest_xr to open it."
         )
-    needed = ["pmf", "empirical", "target", "counts", "beta", "n", SETUP]
-    if lacking := [name for name in needed if name not in data.variables]:
-        raise ValueError(
-            f"This Dataset is not a whole fit: it lacks {lacking}. Make one from a DataArray of "
-            "counts, as in ds['counts'].gs.fit(), and keep all its variables."
-        )
+    _check_present(data, ["pmf", "empirical", "target", "counts", "beta", "n", SETUP])
     if "record" not in data[SETUP].attrs:
         raise ValueError("This fit has lost its attributes. Fit again, and use keep_attrs=True.")
     record = json.loads(data[SETUP].attrs["record"])
     layout = Layout(tuple(_restore(data, axis) for axis in record["axes"]))
     if set(layout.dims) & set(data["n"].dims):
         raise ValueError(f"The fit was masked along its support, so {_CUT}. {_KEEP_WHOLE}")
+    chosen = [direction_name(layout.names[axis]) for axis in layout.auto_axes]
+    _check_present(data, chosen + ["ci_prob"] * ("ci" in data.data_vars))
+    for axis in layout.axes:
+        if axis.dim not in axis.names and axis.dim not in data.indexes:  # unstacked to be saved
+            levels: Any = list(axis.names)
+            data = data.set_index({axis.dim: levels})
     return Fit(data, layout, [(name, source) for name, source in record["members"]])
+
+
+def _check_present(data: xr.Dataset, needed: list[str]) -> None:
+    if lacking := [name for name in needed if name not in data.variables]:
+        raise ValueError(
+            f"This Dataset is not a whole fit: it lacks {lacking}. Make one from a DataArray of "
+            "counts, as in ds['counts'].gs.fit(), and keep all its variables."
+        )
 
 
 def _restore(data: xr.Dataset, saved: dict[str, Any]) -> Axis:

@@ -9,6 +9,7 @@ import xarray as xr
 from gsest_xr._estimation import targets
 from gsest_xr._estimation.targets import Member
 from gsest_xr._labelled.alignment import aligned, like_input
+from gsest_xr._labelled.labels import plain_coords
 from gsest_xr._labelled.layout import Layout
 from gsest_xr._labelled.messages import check_choice
 from gsest_xr._solvers.order import Order
@@ -60,9 +61,9 @@ def read_stack(target: Any, layout: Layout, counts: xr.DataArray, original: xr.D
 
 
 def one_table(array: xr.DataArray, layout: Layout) -> xr.DataArray:
-    """Return zeros with the dimensions and coordinates of one table of `array`."""
+    """Return zeros on one table of `array`, labelled as a fit would be."""
     first = array.isel({dim: 0 for dim in array.dims if dim not in layout.dims}, drop=True)
-    return xr.DataArray(np.broadcast_to(0.0, first.shape), first.coords, first.dims)
+    return xr.DataArray(np.broadcast_to(0.0, first.shape), plain_coords(first), first.dims)
 
 
 def from_function(

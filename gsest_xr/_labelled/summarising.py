@@ -31,7 +31,9 @@ def level_of_band(data: xr.Dataset) -> float | None:
 def summary(data: xr.Dataset, ci_prob: float | None, fmt: str) -> pd.DataFrame | xr.Dataset:
     """Tabulate the estimate, its standard error and its band."""
     check_choice("fmt", fmt, ["wide", "long", "xarray"])
-    record.read(data).check_whole()
+    fit = record.read(data)
+    fit.check_whole()
+    data = fit.data
     present = level_of_band(data)
     level = check_probability((present or 0.95) if ci_prob is None else ci_prob)
     if level != present:

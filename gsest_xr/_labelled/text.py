@@ -1,12 +1,13 @@
 """Text labels that spell numbers or ranges."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
 
 Span = tuple[float, float]
 
-_DIGITS = r"(?:\d*\.?\d+(?:e[-+]?\d+)?|inf\b|∞)"
+_DIGITS = r"(?:(?:\d+(?:\.\d+)?|(?<!\w)\.\d+)(?:e[-+]?\d+)?|inf\b|∞)"
 _NUMBER = rf"(?:(?<![^\W\d])[-+])?(?:\d{{1,3}}(?:,\d{{3}})+(?:\.\d+)?|{_DIGITS})"
 _INTERVAL = re.compile(rf"[(\[\]]\s*([-+]?{_DIGITS})\s*[,;]\s*([-+]?{_DIGITS})\s*[)\]\[]")
 _RANGE = re.compile(
@@ -16,6 +17,8 @@ _RANGE = re.compile(
 _BELOW = re.compile(r"<=?|≤|\b(?:(?:or|and) )?(?:under|below|less|fewer|younger|up to)\b(?: than)?")
 _ABOVE = re.compile(r">=?|≥|\+|\b(?:(?:or|and) )?(?:over|above|more|older|plus|up)\b(?: than)?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[ t][\d:.]+)?)?")
+# Numbers that do not mean their value: clock times, month.year, and versions such as v1.10.
+_MISLEADING = re.compile(r"\d ?[ap]\.?m\b|^\d\d?\.(?:19|20)\d\d$|^[a-z]+ ?\d+\.\d+0$")
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 
 
@@ -38,15 +41,20 @@ def sequence(labels: Sequence[str]) -> list[int] | None:
     if len(set(spans)) < len(tidy) or len({words for _, words in read}) > 1:
         return None
     positions = sorted(range(len(spans)), key=spans.__getitem__)
-    ends = [spans[position][1] for position in positions]
-    return positions if ends == sorted(ends) else None
+    for (low, high), (next_low, next_high) in itertools.pairwise(sorted(spans)):
+        # "<5", "<10" and "10+", "20+" are ways to name bins; other overlaps are subtotals.
+        if next_low < high and not (low == next_low == -math.inf or high == next_high == math.inf):
+            return None
+    if len(spans) > 2 and spans == sorted(spans)[::-1] and re.search(r"^[a-z]-\d", tidy[0]):
+        return None  # "T-3", "T-2", "T-1" may count down
+    return positions
 
 
 def _read(label: str) -> tuple[Span, frozenset[str]] | None:
     if span := interval(label):
         return span, frozenset()
     match = _RANGE.fullmatch(label)
-    if not match:
+    if not match or _MISLEADING.search(label):
         return None
     low = _number(match["low"])
     high = _number(match["high"]) if match["high"] else low

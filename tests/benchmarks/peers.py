@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from scipy import optimize, sparse
 
-OSQP_SECONDS = 900
+OSQP_SECONDS = 600
 _BIVISO = """
 a <- commandArgs(TRUE); y <- as.matrix(read.table(a[1]))
 cat(system.time(fit <- Iso::biviso(-y, eps = 1e-6))[["elapsed"]])

@@ -1,7 +1,7 @@
 """Time gsest_xr beside its peers: python -m tests.benchmarks.speed [section ...].
 
-The sections are main, hard, growth, band and start; huge must be asked for, as OSQP takes a
-quarter of an hour on each of its tables.
+The sections are main, hard, growth, band and start; huge must be asked for, as OSQP takes
+ten minutes on each of its tables.
 """
 
 import os

@@ -14,7 +14,7 @@ from gsest_xr._labelled.messages import check_size, listing, show, warn
 from gsest_xr._types import Floats
 
 _READERS = {"bins": cells.from_bins, "quantiles": cells.from_quantiles, "levels": cells.from_levels}
-_COUNT_COLUMNS = ("count", "counts", "freq", "frequency")
+_COUNT_COLUMNS = ("count", "counts", "freq", "frequency", "size", "n")
 
 
 def count(
@@ -90,16 +90,16 @@ def count(
     table, left_out = _tabulate(source, by_name)
     result = xr.DataArray(
         table,
-        {name: found.labels.rename(name) for name, found in by_name.items()},
-        names,
+        {str(name): found.labels.rename(str(name)) for name, found in by_name.items()},
+        [str(name) for name in names],
         "counts",
         {"long_name": "count", **left_out},
     )
     for name in names:
         if isinstance(data, xr.Dataset):
-            result[name].attrs.update(data[name].attrs)
+            result[str(name)].attrs.update(data[name].attrs)
         if chosen[name][0] is None:
-            _check_stretch(result, name)
+            _check_stretch(result, str(name))
     return result
 
 
@@ -152,6 +152,11 @@ def _tabulate(source: rows.Rows, by_name: dict[Hashable, Cells]) -> tuple[Any, d
     for occupied, counts, more in source.map(tally):
         table[occupied] += counts.astype(np.int64)
         faults += more.astype(np.int64)
+    if faults[1].any() and not table.any():
+        raise ValueError(
+            f"No row falls in any cell, with {ranges}. Give levels= or bins= in the column's own "
+            "type and range."
+        )
     _report(faults, list(by_name), int(table.sum()))
     return table.reshape(shape), {"missing": int(faults[0, -1]), "out_of_range": int(faults[1, -1])}
 

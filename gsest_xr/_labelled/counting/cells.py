@@ -57,7 +57,7 @@ def from_values(rows: Rows, name: Hashable, _: None = None) -> Cells:
     if isinstance(seen, pd.CategoricalIndex) or not len(seen):
         return _listed(seen)
     seen = values_of(seen)
-    if seen.dtype.kind in "iufmM":
+    if seen.dtype.kind in "iufmM" or isinstance(seen, pd.PeriodIndex):
         return _listed(_full_range(seen, name))
     seen = seen.sort_values(
         key=lambda labels: labels.map(str) if labels.dtype == object else labels
@@ -84,6 +84,8 @@ def from_bins(rows: Rows, name: Hashable, bins: Any) -> Cells:
     time = _time_type(rows, name)
     if (time is None) != (edges.dtype.kind in "iuf"):
         raise TypeError(f"bins of {name!r} must be of the column's type, not {edges.dtype}.")
+    if edges.dtype.kind in "iu":
+        _check_lowest_edge(rows, name, edges)
     return _between(_numbers(edges.to_series(), name), name, time, whole=edges.dtype.kind in "iu")
 
 
@@ -100,6 +102,18 @@ def from_quantiles(rows: Rows, name: Hashable, given: Any) -> Cells:
     return _between(_quantile_edges(rows, name, levels), name, _time_type(rows, name))
 
 
+def _check_lowest_edge(rows: Rows, name: Hashable, edges: Index) -> None:
+    """With whole numbers, a first bin that holds both its edges is wider than its label says."""
+    low, high = edges[:2]
+    tied = sum(rows.map_complete(lambda frame, w: w[_numbers(frame[name], name) == low].sum()))
+    if tied > 1:
+        warn(
+            f"{tied:,.0f} values of {name!r} equal the lowest edge, and are counted in the bin "
+            f"({low}, {high}]. For a true label and width, start bins= at {low - 1}, or pass a "
+            "pd.IntervalIndex that is closed on the left."
+        )
+
+
 def _listed(labels: Index) -> Cells:
     def find(column: "pd.Series[Any]") -> Ints:
         codes, seen = pd.factorize(column)
@@ -109,6 +123,11 @@ def _listed(labels: Index) -> Cells:
 
 
 def _full_range(seen: Index, name: Hashable) -> Index:
+    if isinstance(seen, pd.PeriodIndex):
+        ordinals = _full_range(seen.astype("int64"), name)
+        return pd.PeriodIndex.from_ordinals(ordinals.to_numpy(), freq=seen.freqstr)
+    if isinstance(seen, pd.DatetimeIndex) and seen.tz and seen.is_normalized:
+        return pd.DatetimeIndex(_full_range(seen.tz_localize(None), name)).tz_localize(seen.tz)
     low, high = seen.min(), seen.max()
     step: Any = 1
     if seen.dtype.kind in "mM":
@@ -144,7 +163,8 @@ def _numbers(column: "pd.Series[Any]", name: Hashable) -> Floats:
     if column.dtype.kind not in "iufb" and column.notna().any():
         raise TypeError(
             f"{name!r} holds {column.dtype} values, which cannot be binned. Convert them with "
-            "pd.to_numeric, or name the columns to bin in a mapping, as in bins={column: 10}."
+            "pd.to_numeric or pd.to_datetime, or name the columns to bin in a mapping, as in "
+            "bins={column: 10}."
         )
     return column.to_numpy(float, na_value=np.nan)
 

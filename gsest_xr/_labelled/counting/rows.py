@@ -63,6 +63,8 @@ def names_in(data: Any) -> list[Hashable]:
 def read(data: Any, columns: list[Hashable], weights: Hashable | None) -> Rows:
     """Select the columns of a DataFrame, or flatten the variables of a Dataset."""
     known, needed = names_in(data), columns + ([] if weights is None else [weights])
+    if not all(isinstance(name, Hashable) for name in needed):
+        raise TypeError("columns and weights take the names of columns, not their values.")
     if unknown := [name for name in needed if name not in known]:
         raise ValueError(f"data has no column {listing(unknown)}; it has {listing(known, 20)}.")
     if not columns or len(set(needed)) < len(needed) or any(known.count(n) > 1 for n in needed):
