@@ -78,9 +78,18 @@ def test_with_impossible_cells_and_sizes(loss, case, data):
 @given(cases(), st.data())
 def test_huge_counts_keep_full_accuracy(loss, case, data):
     bases = st.sampled_from([0, 10**6, 10**14, 10**14, 10**14 + 10**7])
-    counts = [x + data.draw(bases) for x in case.flat]
+    base = case.like([data.draw(bases) for _ in case.flat])
+    if data.draw(st.booleans()):  # then only the small counts break the order
+        base = base.gs.project(case.order).round().astype(np.int64)
+    counts = (base + case.counts).values.ravel().tolist()
     fit = case.like(counts).gs.fit(case.order, loss=loss)
     assert_matches_oracle(fit, case, loss, counts=counts)
+
+
+@given(cases())
+def test_huge_counts_with_noise_of_the_natural_size(case):
+    counts = [10**14 + 10_000_019 * x for x in case.flat]
+    assert_matches_oracle(case.like(counts).gs.fit(case.order), case, "l2", counts=counts)
 
 
 @pytest.mark.parametrize("shape", [(5,), (2, 3)])

@@ -292,6 +292,7 @@ class TestValues:
         (table(CLEAN), {"loss": "L2"}, "'l2'"),
         (table(CLEAN), {"beta": 1.5}, "from 0 to 1"),
         (table(CLEAN), {"cv": 1}, "at least 2"),
+        (table(CLEAN), {"cv": 10**9}, "Lower cv="),
         (table(CLEAN), {"gaps": "drop"}, "'keep'"),
         (table(CLEAN), {"support": table(CLEAN) > 1}, "impossible.*x=5"),
         (table(CLEAN), {"support": table([True] * 3)}, "lacks the labels"),

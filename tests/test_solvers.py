@@ -47,6 +47,7 @@ def test_a_long_chain_matches_scipy():
 def large_order(name):
     rng, child = np.random.default_rng(1), np.arange(1, 600)
     shapes = {"chain": (700,), "grid": (36, 40), "cube": (9, 9, 9), "lattice": (2,) * 9}
+    shapes["wide grid"] = (70, 70)
     if name in shapes:
         return shapes[name], "product", oracle.grid_edges(shapes[name])
     near = [np.maximum(child - rng.integers(1, 9, len(child)), 0) for _ in range(2)]
@@ -70,6 +71,15 @@ def large_order(name):
     ["chain", "grid", "cube", "lattice", "tree", "deep tree", "star", "inverted star", "dag"],
 )
 def test_large_tables_match_one_refit_for_each_cell(name, per_cell, slope, sized):
+    assert_matches_refitting(name, per_cell, slope, sized)
+
+
+@pytest.mark.parametrize("per_cell", [0.05, 0.1, 0.2])
+def test_blocks_large_enough_for_rerouting_match_too(per_cell):
+    assert_matches_refitting("wide grid", per_cell, slope=0, sized=False)
+
+
+def assert_matches_refitting(name, per_cell, slope, sized):
     shape, order, edges = large_order(name)
     rng, size = np.random.default_rng(2), int(np.prod(shape))
     w = rng.choice([0, 0.3, 1, 1, 2.5], size) if sized else np.ones(size)
@@ -97,7 +107,7 @@ def test_large_tables_match_one_refit_for_each_cell(name, per_cell, slope, sized
     forecasts = (rest + moved) / (n - 1)
     scores = (1 - 2 * forecasts[np.arange(len(cells)), cells]) / w[cells] + forecasts**2 @ per_size
     score = counts.gs.fit(order, beta=1, **options).cv_score
-    assert_allclose(score, x[cells] @ scores / n, rtol=0, atol=1e-13)
+    assert_allclose(score, x[cells] @ scores / n, rtol=0, atol=2e-15 * max(1, per_size.max()))
 
 
 @pytest.mark.parametrize("branch", [False, True])

@@ -14,7 +14,14 @@ from gsest_xr._labelled.alignment import aligned, like_input, numeric, widths, w
 from gsest_xr._labelled.doubts import raise_doubts
 from gsest_xr._labelled.labels import plain_coords
 from gsest_xr._labelled.layout import Layout
-from gsest_xr._labelled.messages import check_choice, check_free, check_seed, check_whole, show
+from gsest_xr._labelled.messages import (
+    check_choice,
+    check_free,
+    check_seed,
+    check_size,
+    check_whole,
+    show,
+)
 from gsest_xr._labelled.ordering import read_layout
 from gsest_xr._labelled.stacking import Stack, read_stack
 from gsest_xr._labelled.tables import BY_CELL, BY_TABLE, Block, Part, map_tables
@@ -93,6 +100,8 @@ def prepare(
         target = _minimax_target(target)
     elif beta is not None:
         beta = _stated_beta(beta)
+    if folds and folds > 20:  # all folds are held at once
+        check_size(folds * layout.order.size, "The folds have too many cells", "Lower cv=.")
     stack = read_stack(target, layout, counts, original)
     seed = 0 if folds is None and seed is None else check_seed(seed)
     recipe = Recipe(layout.order, stack.members, loss, beta, folds, seed, layout.auto_axes)
