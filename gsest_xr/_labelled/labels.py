@@ -68,7 +68,10 @@ def same(one: Index, other: Index) -> bool:
 
 
 def locate(wanted: Index, within: Index) -> Ints:
-    """Return the position of each `wanted` label, or -1. Other spellings of a label match too."""
+    """Return the position of each `wanted` label, or -1. Other spellings of a label match too.
+
+    The labels of `within` are distinct.
+    """
     if isinstance(wanted, pd.MultiIndex) and isinstance(within, pd.MultiIndex):
         if set(wanted.names) != set(within.names):
             return np.full(len(wanted), -1)
@@ -76,7 +79,11 @@ def locate(wanted: Index, within: Index) -> Ints:
     if same(wanted, within):
         return np.arange(len(wanted))
     wanted, within = plain(wanted), plain(within)
-    found = np.array(within.get_indexer(wanted), np.int64)
+    if is_text(wanted) and is_text(within):  # several times faster on pandas' Arrow strings
+        found = within.append(wanted).factorize()[0][len(within) :].astype(np.int64)
+        found[found >= len(within)] = -1
+    else:
+        found = np.array(within.get_indexer(wanted), np.int64)
     missed = np.flatnonzero(found < 0)
     if len(missed) and not {wanted.dtype.kind, within.dtype.kind} <= set("iu"):
         positions = {_meaning(label): at for at, label in enumerate(as_text(within))}
