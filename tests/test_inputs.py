@@ -228,6 +228,10 @@ class TestStacked:
         fit = stacked.gs.fit(direction={"y": "increasing"}).unstack().sortby(["x", "y"])
         assert_allclose(fit.pmf.T, self.counts.gs.fit(direction={"y": "increasing"}).pmf)
 
+    def test_holes_in_a_level_are_absent_tuples(self):
+        with warns("lacks 2 combinations"):
+            (self.counts[:, :2].assign_coords(x=[0, 1, 3]) + 1).stack(cell=["x", "y"]).gs.fit()
+
     def test_levels_match_by_name(self):
         sizes = self.counts.x + 1 + 0 * self.counts
         fit = self.counts.stack(cell=["x", "y"]).gs.fit(measure=sizes.stack(cell=["y", "x"]))

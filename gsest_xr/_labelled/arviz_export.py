@@ -8,11 +8,12 @@ import xarray as xr
 from gsest_xr._estimation import draws as sampling
 from gsest_xr._estimation import targets
 from gsest_xr._estimation.targets import Member
-from gsest_xr._labelled import record, stacking
+from gsest_xr._labelled import fitted, record, stacking
+from gsest_xr._labelled.fitted import Fit, Tables
 from gsest_xr._labelled.messages import check_free, check_seed, check_whole
-from gsest_xr._labelled.record import Fit, Tables
 from gsest_xr._labelled.summarising import row_labels
 from gsest_xr._labelled.tables import Block, Part
+from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
 
 CHAINS = 2  # the fewest for which ArviZ computes r_hat
@@ -30,7 +31,7 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
 
     draws, seed = check_whole("draws", draws, 1), check_seed(seed)
     check_free(data.dims, ["chain", "draw"])
-    record.read(data)
+    fitted.read(data)
     if slashed := [dim for dim in data["pmf"].dims if "/" in str(dim)]:
         raise ValueError(f"ArviZ takes no '/' in a name. Rename {slashed[0]!r} and fit again.")
     if (size := CHAINS * draws * data["pmf"].size) > _MOST_POSTERIOR_VALUES:
@@ -38,7 +39,7 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
             f"{CHAINS} chains of {draws:,} draws of every cell are {size:,} values, "
             f"and the limit is {_MOST_POSTERIOR_VALUES:,}. Lower draws=, or select fewer tables."
         )
-    fit = record.read(data.compute())
+    fit = fitted.read(data.compute())
     pmf = fit.data["pmf"]
     samples = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
     drawn = _posterior(fit, draws, seed, target).transpose(*samples, *pmf.dims)
@@ -63,7 +64,7 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
 
 
 def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
-    fit.check_record()
+    record.check_own(fit.data)
     data, names = fit.data, [name for name, _ in fit.members]
     if fit.member_dim:
         if sorted(np.atleast_1d(data["member"]).tolist()) != sorted(names):
@@ -77,18 +78,12 @@ def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
         drawn = np.full((len(beta), CHAINS * draws, tables.pmf.shape[1]), np.nan)
         for row in np.flatnonzero(tables.counts.any(axis=1)).tolist():
             counts, weight, order = tables.counts[row], tables.weight[row], tables.order(row)
-            members = []
-            for (name, source), fitted in zip(fit.members, np.atleast_2d(stored[row]), strict=True):
-                if source == "function":
-                    again = functions[name].apply(counts[None], weight, order) / counts.sum()
-                    if not np.allclose(again, fitted, rtol=1e-6, atol=1e-12):
-                        raise ValueError(f"target is not the function {name!r} that was fitted.")
-                    members.append(functions[name])
-                else:
-                    given = source == "given"
-                    members.append(
-                        targets.given(name, fitted) if given else targets.named(name, order)
-                    )
+            members = [
+                _rebuilt(name, source, saved, functions, (counts, weight, order))
+                for (name, source), saved in zip(
+                    fit.members, np.atleast_2d(stored[row]), strict=True
+                )
+            ]
             rng = np.random.default_rng([seed, 1 + block.numbers[row]])
             shares = np.atleast_1d(beta[row])
             drawn[row] = sampling.posterior(
@@ -103,6 +98,25 @@ def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
         stored=(data["target"], Part(extra=fit.member_dim)),
     )
     return result
+
+
+def _rebuilt(
+    name: str,
+    source: stacking.Source,
+    saved: Floats,
+    functions: dict[str, Member],
+    table: tuple[Floats, Floats, Order],
+) -> Member:
+    """Return the member that gave the target `saved` for `table`."""
+    counts, weight, order = table
+    if source == "named":
+        return targets.named(name, order)
+    if source == "given":
+        return targets.given(name, saved)
+    again = functions[name].apply(counts[None], weight, order) / counts.sum()
+    if not np.allclose(again, saved, rtol=1e-6, atol=1e-12):
+        raise ValueError(f"target is not the function {name!r} that was fitted.")
+    return functions[name]
 
 
 def _functions(fit: Fit, target: Any) -> dict[str, Member]:

@@ -7,7 +7,8 @@ import xarray as xr
 
 from gsest_xr._estimation import bands
 from gsest_xr._estimation.bands import exact
-from gsest_xr._labelled import record
+from gsest_xr._labelled import fitted, record
+from gsest_xr._labelled.fitted import Tables
 from gsest_xr._labelled.messages import (
     check_choice,
     check_free,
@@ -17,7 +18,6 @@ from gsest_xr._labelled.messages import (
     listing,
     warn,
 )
-from gsest_xr._labelled.record import Tables
 from gsest_xr._labelled.tables import BY_CELL, BY_TABLE, Block, Part
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
@@ -38,10 +38,10 @@ def band(
 ) -> xr.Dataset:
     """Return the fit with `ci`, in place of any band that it had."""
     check_options(ci_prob, method, draws)
-    fit, seed = record.read(data), check_seed(seed)
+    fit, seed = fitted.read(data), check_seed(seed)
     data = _without_band(data)
     if method == "monotone":
-        fit.check_record()
+        record.check_own(fit.data)
 
     def on_block(block: Block, tables: Tables, beta: Floats) -> list[Floats]:
         ci = np.full((len(tables.pmf), 2, tables.pmf.shape[1]), np.nan)
@@ -72,14 +72,14 @@ def band(
 def cdf(data: xr.Dataset, ci_prob: float) -> xr.Dataset:
     """Accumulate the estimate along its one line of cells."""
     check_probability(ci_prob)
-    fit = record.read(data)
+    fit = fitted.read(data)
     if len(fit.layout.axes) > 1 or not fit.layout.axes[0].is_line:
         raise ValueError(
             "A distribution function needs one support dimension whose cells lie in a line, but "
             f"this fit has {listing(fit.layout.names)}, with no such order. Sum the counts over "
             "all but one ordered dimension, and fit those."
         )
-    fit.check_record()
+    record.check_own(fit.data)
     data = _without_band(data)
     check_free([*data["pmf"].dims, *data.coords], ["cdf"])
 

@@ -57,7 +57,8 @@ def read_layout(
         for name, column in columns.items():
             room = MOST_CELLS // max(1, math.prod(s for k, s in sizes.items() if k != d))
             labels = column.unique() if stacked else column
-            own_gaps = "keep" if stacked and gaps is None else gaps
+            # A stack's holes are absent tuples like any other, of which _complete_stack warns.
+            own_gaps = gaps or ("fill" if stacked and directions[name] != "none" else None)
             readings.append(_read(labels, name, orders.get(name), directions[name], own_gaps, room))
 
         factors = tuple(reading.factor for reading in readings)

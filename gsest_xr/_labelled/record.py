@@ -8,26 +8,20 @@ a record that no longer belongs to its tables is noticed.
 import json
 import zlib
 from collections.abc import Hashable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.direction import oriented
 from gsest_xr._labelled.labels import Index, as_index, as_text, locate
 from gsest_xr._labelled.layout import Axis, Layout, unless_trivial
 from gsest_xr._labelled.stacking import Source, Stack
-from gsest_xr._labelled.tables import BY_CELL, BY_TABLE, Block, Part, map_tables
-from gsest_xr._labelled.values import cell_weights
-from gsest_xr._solvers.order import Factor, Order
-from gsest_xr._types import Floats, Ints
+from gsest_xr._solvers.order import Factor
+from gsest_xr._types import Ints
 
 FORMAT_VERSION = 1
 VERSION = "gsest_xr_format_version"
 SETUP = "gs_setup"
-_CUT = "it is no longer a distribution"
-_KEEP_WHOLE = "Call this method on the whole fit and select afterwards, or fit the selected counts."
 
 
 def direction_name(name: Hashable) -> str:
@@ -88,119 +82,45 @@ def _keys(labels: Index) -> Index:
     return labels if labels.dtype.kind in "iu" else as_text(labels)
 
 
-@dataclass(frozen=True)
-class Fit:
-    """A Dataset that has been checked to be a whole fit, with its record."""
-
-    data: xr.Dataset
-    layout: Layout
-    members: list[tuple[str, Source]]
-
-    @property
-    def member_dim(self) -> dict[Hashable, int]:
-        return {"member": len(self.members)} if len(self.members) > 1 else {}
-
-    def check_record(self) -> None:
-        """Make sure that the order and targets on record are those of every table."""
-        setup = self.data[SETUP]
-        if (setup.notnull() & (setup != _checksum(setup.attrs["record"]))).any():
-            raise ValueError(
-                "This fit was joined from fits with different orders, directions or targets, and "
-                "holds the record of the first alone. Call this method on each before joining."
-            )
-
-    def check_whole(self) -> None:
-        """Run the checks of `map` now, for calls that load the fit anyway."""
-        self.map(lambda block, tables: [block.numbers], [BY_TABLE])[0].load()
-
-    def map(
-        self, function: Any, outputs: list[Part], like: xr.DataArray | None = None, **more: Any
-    ) -> list[xr.Variable]:
-        """Call ``function(block, tables, **more)`` on blocks of checked tables."""
-        data, layout = self.data, self.layout
-        inputs: dict[str, Any] = {name: (data[name], BY_CELL) for name in ("pmf", "counts")}
-        inputs["n"] = data["n"], BY_TABLE
-        for name in ("support", "measure"):  # concat leaves NaN for a fit that had none
-            inputs[name] = data[name].fillna(1) if name in data.data_vars else None, BY_CELL
-        chosen = {direction_name(layout.names[axis]): axis for axis in layout.auto_axes}
-        inputs |= {name: (data[name] == "increasing", BY_TABLE) for name in chosen}
-
-        def checked(block: Block, pmf: Any, counts: Any, n: Any, **rest: Any) -> Any:
-            masked = np.isnan(n)  # as where() and an outer join leave whole tables
-            counts, n = np.where(masked[:, None], 0.0, counts), np.where(masked, 0, n)
-            whole = (counts.sum(axis=1) == n) & ((n == 0) | (np.abs(pmf.sum(axis=1) - 1) < 1e-6))
-            if not whole.all():
-                raise ValueError(
-                    f"Cells of the fit were masked or changed{block.tables(~whole)}, so {_CUT}. "
-                    f"{_KEEP_WHOLE} Fits to be joined need the same labels."
-                )
-            weight = cell_weights(block, rest.pop("support"), rest.pop("measure"), "measure")
-            rising = np.tile(np.array(layout.directions) == "increasing", (len(n), 1))
-            for name, axis in chosen.items():
-                rising[:, axis] = rest.pop(name)
-            return function(
-                block, Tables(pmf.astype(float), counts, weight, layout.order, rising), **rest
-            )
-
-        return map_tables(
-            checked, layout, data["pmf"] if like is None else like, inputs | more, outputs
-        )
+def restored(data: xr.Dataset) -> tuple[Layout, list[tuple[str, Source]]]:
+    """Return the layout of `data` under its present labels, and its members."""
+    if "record" not in data[SETUP].attrs:
+        raise ValueError("This fit has lost its attributes. Fit again, and use keep_attrs=True.")
+    record = json.loads(data[SETUP].attrs["record"])
+    layout = Layout(tuple(_restore(data, axis) for axis in record["axes"]))
+    return layout, [(name, source) for name, source in record["members"]]
 
 
-@dataclass(frozen=True)
-class Tables:
-    """A block of fitted tables, as rows of cells."""
-
-    pmf: Floats
-    counts: Floats
-    weight: Floats
-    stated_order: Order
-    rising: Any
-
-    def order(self, row: int) -> Order:
-        order = oriented(self.stated_order, self.rising[row])
-        return self.stated_order if order.directions == self.stated_order.directions else order
-
-
-def read(data: xr.Dataset) -> Fit:
-    """Check that `data` is a whole fit of a known format, and rebuild its layout."""
+def check_version(data: xr.Dataset) -> None:
     version = data.attrs.get(VERSION)
     if version is not None and version > FORMAT_VERSION:
         raise ValueError(
             f"This fit has format version {version}, but this release of gsest_xr reads versions "
             f"up to {FORMAT_VERSION}. Upgrade gsest_xr to open it."
         )
-    _check_present(data, ["pmf", "empirical", "target", "counts", "beta", "n", SETUP])
-    if "record" not in data[SETUP].attrs:
-        raise ValueError("This fit has lost its attributes. Fit again, and use keep_attrs=True.")
-    record = json.loads(data[SETUP].attrs["record"])
-    layout = Layout(tuple(_restore(data, axis) for axis in record["axes"]))
-    if set(layout.dims) & set(data["n"].dims):
-        raise ValueError(f"The fit was masked along its support, so {_CUT}. {_KEEP_WHOLE}")
-    chosen = [direction_name(layout.names[axis]) for axis in layout.auto_axes]
-    _check_present(data, chosen + ["ci_prob"] * ("ci" in data.data_vars))
-    for axis in layout.axes:
-        if axis.dim not in axis.names and axis.dim not in data.indexes:  # unstacked to be saved
-            levels: Any = list(axis.names)
-            data = data.set_index({axis.dim: levels})
-    return Fit(data, layout, [(name, source) for name, source in record["members"]])
 
 
-def _check_present(data: xr.Dataset, needed: list[str]) -> None:
-    if lacking := [name for name in needed if name not in data.variables]:
+def check_own(data: xr.Dataset) -> None:
+    """Make sure that the order and targets on record are those of every table."""
+    setup = data[SETUP]
+    if (setup.notnull() & (setup != _checksum(setup.attrs["record"]))).any():
         raise ValueError(
-            f"This Dataset is not a whole fit: it lacks {lacking}. Make one from a DataArray of "
-            "counts, as in ds['counts'].gs.fit(), and keep all its variables."
+            "This fit was joined from fits with different orders, directions or targets, and "
+            "holds the record of the first alone. Call this method on each before joining."
         )
+
+
+def not_whole(what: str) -> ValueError:
+    return ValueError(
+        f"{what}, so it is no longer a distribution on the cells that were fitted. Call this "
+        "method on the whole fit and select afterwards, or fit the selected counts."
+    )
 
 
 def _restore(data: xr.Dataset, saved: dict[str, Any]) -> Axis:
     known = {str(name): name for name in (*data["pmf"].dims, *data.coords)}
     dim = known.get(saved["dim"])
-    problem = ValueError(
-        f"The fit was cut, renamed or relabelled along its support dimension {saved['dim']!r}, "
-        f"so {_CUT} on the cells that were fitted. {_KEEP_WHOLE}"
-    )
+    problem = not_whole(f"The fit was cut, renamed or relabelled along {saved['dim']!r}")
     parts = saved["factors"]
     if data["pmf"].sizes.get(dim) != saved["length"] or any(p["name"] not in known for p in parts):
         raise problem

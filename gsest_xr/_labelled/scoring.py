@@ -9,12 +9,12 @@ import xarray as xr
 
 from gsest_xr._estimation.estimate import Recipe, cell_scores
 from gsest_xr._estimation.losses import LOSSES
-from gsest_xr._labelled import fitting, record
+from gsest_xr._labelled import fitted, fitting
 from gsest_xr._labelled.alignment import aligned, numeric
+from gsest_xr._labelled.fitted import Tables
 from gsest_xr._labelled.labels import locate
 from gsest_xr._labelled.lines import check_no_totals
 from gsest_xr._labelled.messages import check_choice, check_seed, listing, warn
-from gsest_xr._labelled.record import Tables
 from gsest_xr._labelled.tables import BY_CELL, BY_TABLE, Block
 from gsest_xr._types import Floats
 
@@ -26,7 +26,7 @@ _OPTIMISM = "Scores at tuned weights are slightly optimistic: the same data chos
 def score(data: xr.Dataset, other: Any, loss: str) -> xr.DataArray:
     """Return each table's expected score when observations follow `other`."""
     check_choice("loss", loss, LOSSES)
-    fit = record.read(data)
+    fit = fitted.read(data)
     pmf, dims = fit.data["pmf"], fit.layout.dims
     other = _matchable(numeric(other, "other").fillna(0), pmf, dims)
     template = pmf.isel(dict.fromkeys(dims, 0), drop=True)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled import banding, record
+from gsest_xr._labelled import banding, fitted
 from gsest_xr._labelled.labels import Index, as_text
 from gsest_xr._labelled.messages import check_choice, check_free, check_probability
 
@@ -31,7 +31,7 @@ def level_of_band(data: xr.Dataset) -> float | None:
 def summary(data: xr.Dataset, ci_prob: float | None, fmt: str) -> pd.DataFrame | xr.Dataset:
     """Tabulate the estimate, its standard error and its band."""
     check_choice("fmt", fmt, ["wide", "long", "xarray"])
-    fit = record.read(data)
+    fit = fitted.read(data)
     fit.check_whole()
     data = fit.data
     present = level_of_band(data)

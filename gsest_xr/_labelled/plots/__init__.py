@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled import record
+from gsest_xr._labelled import fitted, record
+from gsest_xr._labelled.fitted import Fit
 from gsest_xr._labelled.labels import as_index, as_text
 from gsest_xr._labelled.layout import Axis
 from gsest_xr._labelled.plots import heat, line, network
 from gsest_xr._labelled.plots.panel import Panel, Picture, Scale
-from gsest_xr._labelled.record import Fit
 from gsest_xr._labelled.summarising import level_of_band
 from gsest_xr._types import Floats
 
@@ -24,7 +24,7 @@ _MOST_FACETS = 48
 
 def plot(data: xr.Dataset, ax: Any, log: bool) -> Any:
     """Draw the fit, and return its one Axes or an array of them."""
-    fit = record.read(data)
+    fit = fitted.read(data)
     batch = [dim for dim in data["pmf"].dims if dim not in fit.layout.dims]
     scales = [scale for axis in fit.layout.axes for scale in _scales(data, axis)]
     kind, drawn = _choose(fit, scales)
@@ -38,33 +38,23 @@ def plot(data: xr.Dataset, ax: Any, log: bool) -> Any:
             f"This fit takes {count:,} facets along {[name for name, _ in facets]}, and the limit "
             f"is {_MOST_FACETS}. Select some tables with .sel(), or plot a part of fit.pmf itself."
         )
-    fit = record.read(data.compute())
+    fit = fitted.read(data.compute())
     fit.check_whole()
     if kind is network:
-        fit.check_record()
+        record.check_own(fit.data)
 
     level = level_of_band(fit.data)
     names = itertools.product(
         *([f"{name} = {label}" for label in labels] for name, labels in facets)
     )
-    observed, estimate = (
-        _by_facet(fit, fit.data[name], batch, drawn) for name in ("empirical", "pmf")
-    )
-    bounds = [
-        _by_facet(fit, fit.data["ci"].sel(ci_bound=b), batch, drawn)
-        for b in ("lower", "upper")
-        if level
-    ]
+    shown = [fit.data["empirical"], fit.data["pmf"]]
+    shown += [fit.data["ci"].sel(ci_bound=end) for end in ("lower", "upper") if level]
+    values = np.stack([_by_facet(fit, array, batch, drawn) for array in shown], axis=1)
     picture = Picture(
         [scales[position] for position in drawn],
         [
-            Panel(
-                ", ".join(name),
-                observed[i],
-                estimate[i],
-                np.array([b[i] for b in bounds]) if level else None,
-            )
-            for i, name in enumerate(names)
+            Panel(", ".join(name), facet[0], facet[1], facet[2:] if level else None)
+            for name, facet in zip(names, values, strict=True)
         ],
         "probability density" if "measure" in data.data_vars else "probability",
         f"{100 * level:g}% band ({data['ci'].attrs['method']})" if level else "",
