@@ -1,0 +1,32 @@
+"""Build the manual with: sphinx-build -W docs docs/_build"""
+
+import shutil
+from pathlib import Path
+
+import gsest_xr
+
+project = "gsest_xr"
+release = gsest_xr.__version__
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+exclude_patterns = ["_build", "jupyter_execute", "conf.py"]
+html_theme = "furo"
+html_title = "gsest_xr"
+html_show_copyright = False
+myst_heading_anchors = 2
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_rtype = False
+
+nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
+nb_execution_mode = "force"
+nb_execution_raise_on_error = True
+nb_execution_timeout = 300
+nb_merge_streams = True
+nb_output_stderr = "remove"  # warnings would show the paths of the machine that built the pages
+
+# Sphinx reads only below this folder, so the tutorials are copied in.
+copies = Path(__file__).with_name("tutorials")
+shutil.rmtree(copies, ignore_errors=True)
+shutil.copytree(
+    copies.parent.with_name("tutorials"), copies, ignore=shutil.ignore_patterns("repro*", "*.ipynb")
+)
