@@ -107,8 +107,8 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         measure : DataArray or "width", optional
             The sizes of the cells, or their intervals' widths. The density is then ordered.
         gaps : {"fill", "keep"}, optional
-            Whether values missing from a run of integers are empty cells. By default they
-            are, with a warning.
+            Whether labels missing from a run of integers, times or intervals are empty cells.
+            By default they are, with a warning.
         n : int or DataArray, optional
             The sample size, if the values are proportions or percentages.
 
@@ -339,8 +339,8 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         Parameters
         ----------
         other : DataArray
-            Held-out counts or a known distribution, matched by label. The estimate is 0 on
-            labels that the fit lacks.
+            Held-out counts or a known distribution, matched by label. Cells without labels
+            follow the fit's. The estimate is 0 on labels that the fit lacks.
         loss : {"l2", "l1", "log"}, default: "l2"
             The first two give the paper's scores S2 and S1. The log score is infinite if
             `other` has mass where the estimate has none.

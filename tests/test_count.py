@@ -16,6 +16,7 @@ ROWS = pd.DataFrame(
         "group": RNG.choice(["D10", "D2", "D1"], 501),
     }
 )
+TIMES = pd.DataFrame({"x": pd.date_range("2020", periods=2)})
 
 
 def test_each_type_gets_its_cells():
@@ -46,10 +47,10 @@ def test_bins_match_pandas(bins):
 
 
 def test_durations_can_be_binned():
-    rows, edges = pd.DataFrame({"wait": pd.to_timedelta(ROWS.days, "D")}), [2, 3, 9]
+    rows, edges = pd.DataFrame({"wait": pd.to_timedelta(ROWS.days, "D")}), [1, 3, 9]
     counts = gs.count(rows, "wait", bins=pd.to_timedelta(edges, "D"))
     assert counts.values.tolist() == [(ROWS.days <= 3).sum(), (ROWS.days > 3).sum()]
-    assert counts.gs.fit(measure="width").measure.values.tolist() == [1, 6]
+    assert counts.gs.fit(measure="width").measure.values.tolist() == [2, 6]
 
 
 def test_levels_fix_the_order_and_go_before_a_general_option():
@@ -80,9 +81,25 @@ def test_tied_quantiles_are_merged():
         assert gs.count(ROWS, "days", quantiles=10).sum() == 501
 
 
-def test_a_crowded_lowest_edge_is_named():
-    with pytest.warns(gs.GsestWarning, match="equal the lowest edge.*start bins= at 1"):
-        assert gs.count(ROWS, "days", bins=[2, 5, 9]).sum() == 501
+@pytest.mark.parametrize("top", [9, np.inf])
+def test_a_crowded_lowest_edge_is_named(top):
+    with pytest.warns(gs.GsestWarning, match="equal the lowest edge.*one step lower"):
+        assert gs.count(ROWS, "days", bins=[2, 5, top]).sum() == 501
+
+
+@pytest.mark.parametrize(
+    ("values", "level"),
+    [
+        ([2459000.25, 2459000.75], 2459000.25),
+        (["250.1", "250.10"], "250.1"),
+        (["12345678901234567", "12345678901234568"], 12345678901234567),
+        ([(0.1 + 0.2) * 10, 3.001], 3),
+        (np.float32([0.1, 0.100001]), 0.1),
+    ],
+)
+def test_a_level_takes_its_own_value_and_not_a_near_one(values, level):
+    with pytest.warns(gs.GsestWarning, match="1 out of range"):
+        assert gs.count(pd.DataFrame({"x": values}), "x", levels=[level]).item() == 1
 
 
 @pytest.mark.parametrize(
@@ -90,6 +107,8 @@ def test_a_crowded_lowest_edge_is_named():
     [
         pd.date_range("2020-03-27", periods=5, tz="Europe/London"),
         pd.period_range("2020-11", periods=5, freq="M"),
+        pd.date_range("2020-11", periods=5, freq="MS"),
+        pd.date_range("2020-11", periods=5, freq="W"),
     ],
 )
 def test_calendars_get_their_full_range(full):
@@ -131,6 +150,9 @@ def test_variables_of_a_dataset_are_broadcast(chunks):
         (ROWS, "days", {"weights": "bmi"}, "whole, non-negative"),
         (ROWS, "days", {"weights": ROWS.days}, "names of columns"),
         (ROWS, "days", {"levels": ["two", "three"]}, "No row falls in any cell"),
+        (pd.DataFrame({"x": [1, "1", 2]}), "x", {}, "repeats.*one type"),
+        (TIMES, "x", {"bins": pd.date_range("2020", periods=3, tz="UTC")}, "time zone"),
+        (TIMES.assign(y=1), "y", {"weights": "x"}, "whole, non-negative"),
         (ROWS[:0], "days", {}, "nothing to count"),
         (ROWS.days, "days", {}, "to_frame"),
         (pd.DataFrame({"days": [0, 10**9]}), "days", {}, "from 0 to 1000000000.*limit"),

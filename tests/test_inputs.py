@@ -177,6 +177,11 @@ def test_empty_bins_that_were_dropped_are_put_back(edges):
         pd.period_range("2020-10", periods=8, freq="Q"),
         [f"{k:02}" for k in range(8)],
         [*"0123456", "7+"],
+        [f"{k}.0" for k in range(8)],
+        [f"{k} days" for k in range(8)],
+        [f"({k}, {k + 5}]" for k in range(0, 40, 5)],
+        pd.IntervalIndex.from_breaks([-np.inf, *range(7), np.inf]),
+        pd.date_range("2018-11-03 12:00", periods=8, tz="America/Sao_Paulo"),
         [f"D{k}" for k in range(5, 13)],
     ],
     ids=lambda full: str(full[-1]),
@@ -184,6 +189,27 @@ def test_empty_bins_that_were_dropped_are_put_back(edges):
 def test_holes_of_every_kind_are_filled(full):
     counts = xr.DataArray([9, 0, 5, 0, 0, 6, 0, 2], {"x": full})
     xr.testing.assert_equal(counts[counts > 0].gs.fit(gaps="fill").pmf, counts.gs.fit().pmf)
+
+
+@pytest.mark.parametrize(
+    ("labels", "filled"),
+    [
+        (["<1", "1", "2", "4", ">4"], ["<1", "1", "2", "3", "4", ">4"]),
+        (["1+", "2+", "5+"], None),
+        (pd.bdate_range("2020-01-01", periods=6), None),
+        (pd.date_range("2020-01-01", periods=6, freq=pd.DateOffset(months=1)), None),
+    ],
+)
+def test_open_ends_and_regular_calendars_are_no_holes(labels, filled):
+    fit = xr.DataArray(CLEAN[: len(labels)], {"x": labels}).gs.fit(gaps="fill")
+    assert fit.indexes["x"].tolist() == list(filled or labels)
+
+
+def test_a_hole_at_a_midnight_that_the_clocks_skip():
+    days = pd.to_datetime(["2018-11-02", "2018-11-03", "2018-11-05"]).tz_localize(
+        "America/Sao_Paulo"
+    )
+    assert labelled(days).gs.fit(gaps="fill").counts.values.tolist() == [9, 4, 0, 6]
 
 
 def test_a_coordinate_that_is_no_index_is_pointed_out():
@@ -297,6 +323,10 @@ class TestValues:
         (table(CLEAN), {"beta": 1.5}, "from 0 to 1"),
         (table(CLEAN), {"cv": 1}, "at least 2"),
         (table(CLEAN), {"cv": 10**9}, "Lower cv="),
+        (labelled(["a", "a ", "b"]), {"order": ["a", "b"]}, "spellings of the same cell"),
+        (labelled(["a", "a ", "b"]), {"order": nx.DiGraph(["ab"])}, "spellings of the same cell"),
+        (labelled(["1.1", "1.10"]), {"order": ["1.1"]}, r"\['1.10'\], which its order lacks"),
+        (table(GRID), {"measure": table([1, 1e-13, 1, 1])}, "within a factor"),
         (table(CLEAN), {"gaps": "drop"}, "'keep'"),
         (table(CLEAN), {"support": table(CLEAN) > 1}, "impossible.*x=5"),
         (table(CLEAN), {"support": table([True] * 3)}, "lacks the labels"),

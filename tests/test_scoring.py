@@ -35,7 +35,7 @@ def test_each_table_is_scored_against_its_own_counts():
         (table([0.5, 0.2]), "sum to 1"),
         (table([3, -1]), "least value is -1"),
         (table([1, 2], "t"), "lacks the fit's support"),
-        (COUNTS.assign_coords(x=list("abcde")), "lacks the labels"),
+        (COUNTS.assign_coords(x=list("abcde")), "No label.*matches"),
     ],
 )
 def test_a_bad_other_is_refused(other, message):

@@ -31,7 +31,7 @@ for loss in ("l1", "l2"):
 # ## When the mode is not at zero
 #
 # Both weights are near zero because the counts rise before they fall. The estimate is safe, but
-# the order buys nothing. A unimodal target needs no knowledge of the mode, and helps in the tail.
+# the order buys nothing. A unimodal target finds the mode itself, and earns a real weight.
 
 # %%
 fit = counts.gs.fit(target="unimodal")

@@ -80,7 +80,12 @@ def aligned(
             continue
         check_distinct(array.indexes[dim], f"{dim!r} of {name}", "Give each label one value.")
         source = locate(wanted, array.indexes[dim])
-        if (source < 0).all() or (fill is None and (source < 0).any()):
+        if fill is not None and (source < 0).all():
+            raise ValueError(
+                f"No label of {dim!r} in {name} matches the table's: it has "
+                f"{listing(array.indexes[dim])} against {listing(wanted)}. Relabel it."
+            )
+        if fill is None and (source < 0).any():
             raise ValueError(
                 f"{name} lacks the labels {listing(wanted[source < 0])} of {dim!r}; it has "
                 f"{listing(array.indexes[dim])}. Give it a value for every cell."

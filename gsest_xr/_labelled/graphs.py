@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gsest_xr._labelled.labels import Index, as_index, check_distinct, plain
+from gsest_xr._labelled.labels import Index, as_index, check_distinct
 from gsest_xr._labelled.messages import check_size, show
 from gsest_xr._solvers.order import Factor
 from gsest_xr._types import Nodes
@@ -24,7 +24,7 @@ def read(graph: Any) -> tuple[Index, Factor]:
             "with igraph.Graph(..., directed=True) or as a networkx.DiGraph."
         )
     nodes, edges = _from_igraph(graph) if _comes_from("igraph", graph) else _from_networkx(graph)
-    check_distinct(plain(nodes), "The graph", "Give each node a name of its own.")
+    check_distinct(nodes, "The graph", "Give each node a name of its own.")
     edges = edges[edges[:, 0] != edges[:, 1]]
     if (edges[:, 0] > edges[:, 1]).any():
         sequence = _topological(graph, nodes, edges)

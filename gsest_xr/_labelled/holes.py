@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from gsest_xr._labelled import text
 from gsest_xr._labelled.labels import Index, as_index, is_text
 from gsest_xr._labelled.messages import MOST_CELLS, show, warn
 from gsest_xr._types import Ints
 
-_NUMBERED = re.compile(r"(|\D*[^\W\d][ _-]?)(-?[0-9]{1,15})\+?")
+_NUMBERED = re.compile(r"(|\D*[^\W\d][ _-]?)([-+]?[0-9]{1,15})(\.0|| ?[^\W\d]+)")
 # A line's labels as rising whole numbers, and the way back from such numbers to labels.
 _Scale = tuple[Ints, Callable[[Any], Index]]
 
@@ -29,11 +30,7 @@ def without_holes(line: Index, name: Hashable, room: int, asked: bool) -> Index:
 
     That draws a warning, unless it was `asked` for.
     """
-    holes = (
-        _between_intervals(line)
-        if isinstance(line, pd.IntervalIndex)
-        else _between_steps(_scale(line, name, asked))
-    )
+    holes = _find(line, name, asked)
     if holes is None or holes.size == len(line):
         return line
     before, after = (show(label) for label in line[holes.widest : holes.widest + 2])
@@ -54,14 +51,25 @@ def without_holes(line: Index, name: Hashable, room: int, asked: bool) -> Index:
     return holes.fill()
 
 
+def _find(line: Index, name: Hashable, asked: bool) -> _Holes | None:
+    if isinstance(line, pd.IntervalIndex):
+        return _between_intervals(line)
+    if is_text(line):
+        return _between_spelled_intervals(line) or _between_spelled_numbers(line, asked)
+    return _between_steps(_scale(line, name))
+
+
 def _between_intervals(line: Any) -> _Holes | None:
     """Fill each hole with bins of the common width or, if there is none, with one bin."""
     if line.closed in ("both", "neither") or line.left.dtype.kind not in "iuf" or len(line) < 2:
         return None
     start, end, width = line.right[:-1].to_numpy(), line.left[1:].to_numpy(), line.length.min()
     pieces = (end - start > 1e-9 * width).astype(np.int64)
-    if np.allclose(line.length, width, rtol=0.02):
-        pieces *= np.rint((end - start) / width).clip(1, 1e15).astype(np.int64)
+    if np.isfinite(width) and np.allclose(line.length[np.isfinite(line.length)], width, rtol=0.02):
+        bins = (end - start) / width
+        pieces *= (
+            np.where(abs(bins - np.rint(bins)) < 0.1, np.rint(bins), 1).clip(1, 1e15).astype(int)
+        )
 
     def fill() -> Index:
         added = []
@@ -85,15 +93,13 @@ def _between_steps(scale: _Scale | None) -> _Holes | None:
     return _Holes(len(filled), int(steps.argmax()), lambda: label(pd.RangeIndex(filled)))
 
 
-def _scale(line: Any, name: Hashable, asked: bool) -> _Scale | None:
+def _scale(line: Any, name: Hashable) -> _Scale | None:
     if isinstance(line, pd.PeriodIndex):
         return np.asarray(line.astype("int64")), lambda t: pd.PeriodIndex.from_ordinals(
             t.to_numpy(), freq=line.freqstr
         )
     if line.dtype.kind in "mM":
         return _time_scale(line)
-    if is_text(line):
-        return _text_scale(line, asked)
     if line.dtype.kind not in "iuf" or not max(abs(float(line[0])), float(line[-1])) < 2**62:
         return None
     if line.dtype.kind in "iu":
@@ -106,6 +112,8 @@ def _scale(line: Any, name: Hashable, asked: bool) -> _Scale | None:
 
 def _time_scale(line: Any) -> _Scale | None:
     """Count dates in calendar months or days where they allow it, whatever the clocks do."""
+    if line.freq is not None:  # regular by construction, as business days are
+        return None
     if line.dtype.kind == "M" and len(set(line.time)) == 1:
         start, local = line[0].tz_localize(None), line.tz_localize(None)
         if line.is_month_end.all() or line.day.nunique() == 1:
@@ -127,22 +135,46 @@ def _has_unit_step(ticks: Ints) -> bool:
 
 
 def _like(local: Any, line: Any) -> Index:
-    return pd.DatetimeIndex(local).tz_localize(line.tz).as_unit(line.unit)
+    clock: Any = {"nonexistent": "shift_forward", "ambiguous": np.ones(len(local), bool)}
+    return as_index(pd.DatetimeIndex(local).tz_localize(line.tz, **clock).as_unit(line.unit))
 
 
-def _text_scale(line: Index, asked: bool) -> _Scale | None:
-    """Read "7", "07" and a last "7+". Labels such as "D7" may be codes, so only when `asked`."""
-    found = [_NUMBERED.fullmatch(label.strip()) for label in line]
-    parts = [match.groups() for match in found if match]
-    if len(parts) < len(line) or (parts[0][0] and not asked):
+def _between_spelled_intervals(line: Index) -> _Holes | None:
+    """Read labels such as ``"(0, 10]"``, in which a fit keeps its intervals."""
+    ends = [span for span in map(text.interval, line) if span]
+    if len(ends) < len(line) or pd.IntervalIndex.from_tuples(ends).is_overlapping:
         return None
-    prefix, first = parts[0]
+    left, right = line[len(line) // 2].strip()[0], line[len(line) // 2].strip()[-1]
+    holes = _between_intervals(pd.IntervalIndex.from_tuples(ends))
+    if holes is None or left + right not in ("(]", "[)"):
+        return None
+    spelling = dict(zip(ends, line, strict=True))
+
+    def fill() -> Index:
+        spans = ((interval.left, interval.right) for interval in holes.fill())
+        return as_index(spelling.get(s, f"{left}{s[0]:.12g}, {s[1]:.12g}{right}") for s in spans)
+
+    return holes._replace(fill=fill)
+
+
+def _between_spelled_numbers(line: Index, asked: bool) -> _Holes | None:
+    """Read "7", "07" and "7.0", between any open ends. "D7" may be a code, so only if `asked`."""
+    labels = [str(label).strip() for label in line]
+    found = [_NUMBERED.fullmatch(label) for label in [*labels[:-1], labels[-1].removesuffix("+")]]
+    start, stop = int(not found[0]), len(found) - int(not found[-1])
+    parts = [match.groups() for match in found[start:stop] if match]
+    ticks = np.array([int(number) for _, number, _ in parts], np.int64)
+    if len(parts) < max(3, stop - start) or (np.diff(ticks) <= 0).any():
+        return None
+    prefix, first, suffix = parts[0][0], parts[0][1], parts[-2][2]
+    if (prefix or suffix not in ("", ".0")) and not asked:
+        return None
     digits = len(first) if first.startswith("0") else 0
-    spelling = {int(number): label for (_, number), label in zip(parts, line, strict=True)}
-    if list(spelling) != sorted(spelling) or len(spelling) < len(line):
-        return None
+    spelling = dict(zip(ticks.tolist(), line[start:stop], strict=True))
 
-    def label(ticks: Index) -> Index:
-        return as_index(spelling.get(tick, f"{prefix}{tick:0{digits}}") for tick in ticks)
+    def label(filled: Index) -> Index:
+        inner = (spelling.get(tick, f"{prefix}{tick:0{digits}}{suffix}") for tick in filled)
+        return as_index([*line[:start], *inner, *line[stop:]])
 
-    return np.array(list(spelling)), label
+    holes = _between_steps((ticks, label))
+    return holes and _Holes(holes.size + len(line) - len(ticks), holes.widest + start, holes.fill)

@@ -1,6 +1,8 @@
 """Match labels with one another, and write them in types that files can hold."""
 
 from collections.abc import Hashable, Iterable
+from decimal import Decimal, InvalidOperation
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -86,22 +88,35 @@ def locate(wanted: Index, within: Index) -> Ints:
         found = np.array(within.get_indexer(wanted), np.int64)
     missed = np.flatnonzero(found < 0)
     if len(missed) and not {wanted.dtype.kind, within.dtype.kind} <= set("iu"):
-        positions = {_meaning(label): at for at, label in enumerate(as_text(within))}
+        meaning = partial(
+            _meaning,
+            numbers=not (is_text(wanted) and is_text(within)),
+            single=np.float32 in (wanted.dtype, within.dtype),
+        )
+        positions = {meaning(label): at for at, label in enumerate(as_text(within))}
         if len(positions) == len(within):
             labels = as_text(wanted.take(missed))
-            found[missed] = [positions.get(_meaning(label), -1) for label in labels]
+            found[missed] = [positions.get(meaning(label), -1) for label in labels]
     return found
 
 
-def _meaning(label: str) -> Hashable:
-    """Ignore stray spaces, ``1`` against ``1.0``, and rounding beyond single precision."""
+def _meaning(label: str, numbers: bool, single: bool) -> Hashable:
+    """Ignore stray spaces and, if one side has `numbers`, their spelling and rounding errors.
+
+    Text alone is not read as numbers: the codes ``"250.1"`` and ``"250.10"`` differ.
+    """
+    label = label.strip()
     if ends := text.interval(label):
-        return label.strip()[0], ends, label.strip()[-1]
+        return label[0], ends, label[-1]
     try:
-        number = float(label)
-    except ValueError:
-        return label.strip()
-    return number if number.is_integer() else f"{number:.6g}"
+        number = Decimal(label)
+    except InvalidOperation:
+        return label
+    if not (numbers and number.is_finite()):
+        return label
+    if number == number.to_integral_value():
+        return number
+    return Decimal(str(np.float32(label)) if single else f"{number:.14g}")
 
 
 def check_distinct(index: Index, owner: str, mend: str) -> None:
@@ -113,6 +128,8 @@ def check_distinct(index: Index, owner: str, mend: str) -> None:
             f"{owner} has missing (NaN) labels, at positions {listing(np.flatnonzero(missing))}. "
             "Drop those cells or give them a label."
         )
+    if not stacked and pd.api.types.infer_dtype(index).startswith("mixed"):
+        index = as_text(index)  # 1 and "1" could not be told apart in a result
     # The first test also settles the second, without a hash table, for sorted labels.
     if not (index.is_monotonic_increasing and index.is_unique) and index.has_duplicates:
         repeated = index[index.duplicated()].unique()

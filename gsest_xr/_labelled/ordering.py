@@ -205,7 +205,13 @@ def _cells(columns: Mapping[Hashable, Index], readings: list[_Reading]) -> Any:
                 f"order lacks; that has {listing(reading.labels)}. Add them to the graph or list, "
                 "or drop them from the data."
             )
-    return np.ravel_multi_index(places, [reading.factor.size for reading in readings])
+    cell = np.ravel_multi_index(places, [reading.factor.size for reading in readings])
+    if (shared := np.bincount(cell)[cell] > 1).any():
+        raise ValueError(
+            f"The labels {listing(column[shared])} of {name!r} are spellings of the same cell. "
+            f"Tidy them, and add up their counts with .groupby({name!r}).sum()."
+        )
+    return cell
 
 
 def _complete(index: Index, reading: _Reading, cell: Any, is_graph: bool) -> tuple[Index, Any]:

@@ -10,6 +10,7 @@ from gsest_xr._labelled.tables import Block
 from gsest_xr._types import Bools, Floats
 
 _MOST_COUNTS = 2**53
+_WIDEST_RATIO = 1e12
 
 
 def refuse(block: Block, flagged: Bools, values: NDArray[Any], rule: str, mend: str) -> None:
@@ -36,7 +37,12 @@ def cell_weights(
     odd = (weight > 0) & ~((sizes > 0) & np.isfinite(sizes))
     mend = "Mark cells that should not count with support=."
     refuse(block, odd, sizes, f"{name} must be positive and finite", mend)
-    return np.where(weight > 0, sizes, 0).astype(float)
+    weight = np.where(weight > 0, sizes, 0).astype(float)
+    if layout.order.kind in ("grid", "dag"):  # their solvers add light cells to heavy ones
+        lost = (weight > 0) & (weight * _WIDEST_RATIO < weight.max(axis=1, keepdims=True))
+        rule = f"On this order, {name} must lie within a factor of {_WIDEST_RATIO:g}"
+        refuse(block, lost, weight, rule, f"Clip the smallest. {mend}")
+    return weight
 
 
 def whole_counts(block: Block, raw: NDArray[Any], weight: Floats, n: NDArray[Any] | None) -> Floats:

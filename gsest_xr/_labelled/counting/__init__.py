@@ -28,9 +28,10 @@ def count(
 ) -> xr.DataArray:
     """Count observations in a table with one dimension for each column.
 
-    Integers, durations and dates get their full range, with zeros; categoricals get their
-    levels, and text the values seen. Continuous values need `bins` or `quantiles`. Each of
-    `bins`, `quantiles` and `levels` applies to all columns or, as a mapping, to those named.
+    Integers and durations get their full range, with zeros, and dates theirs in the step that
+    they share; categoricals get their levels, and text the values seen. Continuous values need
+    `bins` or `quantiles`. Each of `bins`, `quantiles` and `levels` applies to all columns or,
+    as a mapping, to those named.
 
     Parameters
     ----------

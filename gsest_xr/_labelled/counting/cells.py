@@ -10,8 +10,9 @@ import pandas as pd
 from gsest_xr._labelled import text
 from gsest_xr._labelled.counting.quantiles import quantiles
 from gsest_xr._labelled.counting.rows import Rows
+from gsest_xr._labelled.holes import without_holes
 from gsest_xr._labelled.labels import Index, as_index, check_distinct, is_text, locate, values_of
-from gsest_xr._labelled.messages import check_size, check_whole, listing, show, warn
+from gsest_xr._labelled.messages import MOST_CELLS, check_size, check_whole, listing, show, warn
 from gsest_xr._types import Floats, Ints
 
 _TIME_STEPS = ("D", "h", "min", "s", "ms", "us", "ns")
@@ -57,8 +58,11 @@ def from_values(rows: Rows, name: Hashable, _: None = None) -> Cells:
     if isinstance(seen, pd.CategoricalIndex) or not len(seen):
         return _listed(seen)
     seen = values_of(seen)
-    if seen.dtype.kind in "iufmM" or isinstance(seen, pd.PeriodIndex):
+    if seen.dtype.kind in "iufm":
         return _listed(_full_range(seen, name))
+    if isinstance(seen, pd.DatetimeIndex | pd.PeriodIndex):
+        return _listed(without_holes(seen.sort_values(), name, MOST_CELLS, asked=True))
+    check_distinct(seen, repr(name), "Convert the column to one type, numbers or text.")
     seen = seen.sort_values(
         key=lambda labels: labels.map(str) if labels.dtype == object else labels
     )
@@ -84,8 +88,11 @@ def from_bins(rows: Rows, name: Hashable, bins: Any) -> Cells:
     time = _time_type(rows, name)
     if (time is None) != (edges.dtype.kind in "iuf"):
         raise TypeError(f"bins of {name!r} must be of the column's type, not {edges.dtype}.")
-    if edges.dtype.kind in "iu":
-        _check_lowest_edge(rows, name, edges)
+    if (getattr(time, "tz", None) is None) != (getattr(edges, "tz", None) is None):
+        raise TypeError(
+            f"Give both {name!r} and its bins a time zone, or neither: use tz_localize."
+        )
+    _check_lowest_edge(rows, name, edges)
     return _between(_numbers(edges.to_series(), name), name, time, whole=edges.dtype.kind in "iu")
 
 
@@ -104,13 +111,15 @@ def from_quantiles(rows: Rows, name: Hashable, given: Any) -> Cells:
 
 def _check_lowest_edge(rows: Rows, name: Hashable, edges: Index) -> None:
     """With whole numbers, a first bin that holds both its edges is wider than its label says."""
-    low, high = edges[:2]
+    low = _numbers(edges.to_series(), name)[0]
+    if not low.is_integer() or edges.dtype.kind == "M":
+        return
     tied = sum(rows.map_complete(lambda frame, w: w[_numbers(frame[name], name) == low].sum()))
     if tied > 1:
         warn(
             f"{tied:,.0f} values of {name!r} equal the lowest edge, and are counted in the bin "
-            f"({low}, {high}]. For a true label and width, start bins= at {low - 1}, or pass a "
-            "pd.IntervalIndex that is closed on the left."
+            f"({edges[0]}, {edges[1]}]. For a true label and width, start bins= one step lower, "
+            "or pass a pd.IntervalIndex that is closed on the left."
         )
 
 
@@ -123,17 +132,11 @@ def _listed(labels: Index) -> Cells:
 
 
 def _full_range(seen: Index, name: Hashable) -> Index:
-    if isinstance(seen, pd.PeriodIndex):
-        ordinals = _full_range(seen.astype("int64"), name)
-        return pd.PeriodIndex.from_ordinals(ordinals.to_numpy(), freq=seen.freqstr)
-    if isinstance(seen, pd.DatetimeIndex) and seen.tz and seen.is_normalized:
-        return pd.DatetimeIndex(_full_range(seen.tz_localize(None), name)).tz_localize(seen.tz)
     low, high = seen.min(), seen.max()
     step: Any = 1
-    if seen.dtype.kind in "mM":
+    if seen.dtype.kind == "m":
         steps = (pd.Timedelta(f"1{unit}") for unit in _TIME_STEPS)
-        start = low if seen.dtype.kind == "M" else low * 0
-        step = next(s for s in steps if not ((seen - start) % s).to_numpy().astype(bool).any())
+        step = next(s for s in steps if not (seen % s).to_numpy().astype(bool).any())
     else:
         low, high = int(low), int(high)
     size = (high - low) // step + 1
@@ -142,7 +145,7 @@ def _full_range(seen: Index, name: Hashable) -> Index:
         f"{name!r} runs from {show(low)} to {show(high)}, which takes too many cells",
         "Drop mistyped values, or choose the cells with levels= or bins=.",
     )
-    if seen.dtype.kind in "mM":
+    if seen.dtype.kind == "m":
         return as_index(low + pd.to_timedelta(np.arange(size) * step.to_timedelta64()))
     return pd.RangeIndex(low, high + 1)
 

@@ -100,7 +100,9 @@ def _multiplicity(frame: pd.DataFrame, name: Hashable | None) -> Floats:
     if name is None:
         return np.ones(len(frame))
     weight = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
-    if (odd := ~((weight >= 0) & (weight < 2**53) & (np.rint(weight) == weight))).any():
+    odd = ~((weight >= 0) & (weight < 2**53) & (np.rint(weight) == weight))
+    odd |= frame[name].dtype.kind in "mM"
+    if odd.any():
         raise ValueError(
             f"The column {name!r} must hold whole, non-negative counts, but it has "
             f"{listing(frame[name][odd])}. Correct or drop those rows."
