@@ -29,9 +29,8 @@ def candidates(
     """List the ways to direct `axes`, with each table's squared distance from each.
 
     The distance is infinite where another way is plainly nearer, or explains plainly more.
-    Cross-validation alone would
-    not rule such a way out: its projection is flat, and a little flattening always scores
-    slightly better than a projection that changes nothing.
+    Cross-validation alone would not rule such a way out: its projection is flat, and a little
+    flattening always scores slightly better than a projection that changes nothing.
     """
     orders = [
         _flipped(order, itertools.compress(axes, flips))
@@ -55,11 +54,7 @@ def runs_against(counts: Floats, weight: Floats, order: Order, axis: int) -> Boo
     far more than chance would, and most of what Poisson noise does not. It must also be nearer
     to the whole table.
     """
-    others = tuple(other + 1 for other in range(len(order.shape)) if other != axis)
-    x, w = (a.reshape(-1, *order.shape) for a in (counts, weight))
-    if others:
-        x, w = x.sum(axis=others), w.sum(axis=others)
-    x, w = x.reshape(len(x), -1), w.reshape(len(w), -1)
+    x, w = order.margin(counts, axis), order.margin(weight, axis)
     along = Order((order.factors[axis],), (order.directions[axis],))
 
     flagged = np.zeros(len(counts), bool)
@@ -99,7 +94,7 @@ def _drifts_against(mass: Floats, weight: Floats, along: Order) -> Bools:
 
 
 def _flipped(order: Order, axes: Iterable[int]) -> Order:
-    rising = np.array(order.directions) == "increasing"
+    rising = order.rising
     rising[list(axes)] ^= True
     return oriented(order, rising)
 

@@ -52,7 +52,9 @@ def estimate(counts: Floats, weight: Floats, recipe: Recipe) -> Estimate:
         return _with_direction(counts, weight, recipe)
     orders, distance = direction.candidates(counts, weight, recipe.order, recipe.auto_axes)
     scores = np.full(distance.shape, np.inf)
-    for order, near, score in zip(orders, np.isfinite(distance), scores, strict=True):
+    # A table with one candidate left needs no score to choose it.
+    contested = np.isfinite(distance) & (np.isfinite(distance).sum(axis=0) > 1)
+    for order, near, score in zip(orders, contested, scores, strict=True):
         if near.any():
             found = _with_direction(counts[near], weight[near], replace(recipe, order=order))
             score[near] = np.nan_to_num(found.score)
@@ -98,10 +100,10 @@ def mixture(frequencies: Floats, targets: Floats, beta: Floats) -> Floats:
 
 
 def seconds_to_refit(counts: Floats, recipe: Recipe) -> float:
-    """Guess how long cross-validating the slowest table takes, within a factor of a few."""
-    if recipe.shortcut or not counts.size:
+    """Guess how long leave-one-out refits the slowest table for, within a factor of a few."""
+    if recipe.shortcut or recipe.folds:
         return 0.0
-    refits = recipe.folds or np.count_nonzero(counts, axis=1).max()
+    refits = np.count_nonzero(counts, axis=1).max()
     slowdown = 20 if recipe.order.kind == "dag" else 1
     nanoseconds = slowdown * sum(member.nanoseconds for member in recipe.members)
     return float(1e-9 * nanoseconds * refits * counts.shape[1])
@@ -143,8 +145,7 @@ def _with_direction(counts: Floats, weight: Floats, recipe: Recipe) -> Estimate:
         pmf = mixture(counts, targets, beta)
         pmf /= n[:, None]
         targets /= n[:, None, None]
-    rising = np.tile(np.array(recipe.order.directions) == "increasing", (len(n), 1))
-    return Estimate(pmf, targets, beta, score, rising)
+    return Estimate(pmf, targets, beta, score, np.tile(recipe.order.rising, (len(n), 1)))
 
 
 def _stated_beta(n: Floats, recipe: Recipe) -> Floats | None:

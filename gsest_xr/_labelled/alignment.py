@@ -1,5 +1,6 @@
 """Bring counts, and the arrays that go with them, onto the labels of a result."""
 
+import math
 import re
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -135,9 +136,7 @@ def widths(counts: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray:
             f"measure='width' needs interval labels, such as (0, 10], but {listing(dims)} have "
             "none. Give the sizes of the cells as a DataArray."
         )
-    for size in sizes[1:]:
-        sizes[0] = sizes[0] * size
-    return sizes[0]
+    return math.prod(sizes[1:], start=sizes[0])
 
 
 def _take(data: xr.Dataset, dim: Hashable, source: Ints, fill: Mapping[Any, Any]) -> xr.Dataset:

@@ -31,7 +31,7 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
 
     draws, seed = check_whole("draws", draws, 1), check_seed(seed)
     check_free(data.dims, ["chain", "draw"])
-    fitted.read(data)
+    fit = fitted.read(data)
     if slashed := [dim for dim in data["pmf"].dims if "/" in str(dim)]:
         raise ValueError(f"ArviZ takes no '/' in a name. Rename {slashed[0]!r} and fit again.")
     if (size := CHAINS * draws * data["pmf"].size) > _MOST_POSTERIOR_VALUES:
@@ -39,7 +39,7 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
             f"{CHAINS} chains of {draws:,} draws of every cell are {size:,} values, "
             f"and the limit is {_MOST_POSTERIOR_VALUES:,}. Lower draws=, or select fewer tables."
         )
-    fit = fitted.read(data.compute())
+    fit = fit.computed()
     pmf = fit.data["pmf"]
     samples = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
     drawn = _posterior(fit, draws, seed, target).transpose(*samples, *pmf.dims)

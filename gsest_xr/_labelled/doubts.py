@@ -13,7 +13,7 @@ _PATIENCE_IN_SECONDS = 60
 
 def raise_doubts(block: Block, counts: Floats, weight: Floats, recipe: Recipe) -> None:
     seconds = seconds_to_refit(counts, recipe)
-    if recipe.folds is None and seconds > _PATIENCE_IN_SECONDS:
+    if seconds > _PATIENCE_IN_SECONDS:
         warn(
             "This target has no fast leave-one-out, so it is refitted once for each occupied "
             f"cell, which may take some {seconds / 60:,.0f} minute(s) for a table. Pass cv=10 to "
@@ -49,8 +49,7 @@ def _check_negative_labels(block: Block, counts: Floats, axis: int) -> bool:
     below = np.count_nonzero(labels.to_numpy() < np.zeros((), labels.to_numpy().dtype))
     if not (line.is_line and labels.is_monotonic_increasing and 0 < below < len(labels)):
         return False
-    tables = np.moveaxis(counts.reshape(-1, *layout.order.shape), axis + 1, 0)
-    margin = tables.reshape(len(labels), -1).sum(axis=1)
+    margin = layout.order.margin(counts, axis).sum(axis=0)
     early = margin[:below].sum()
     if early >= margin.sum() / 4 or margin[below] <= 10 + 4 * early / below:
         return False

@@ -1,7 +1,7 @@
 """Check that a Dataset is a whole fit, and hand its tables to later calls."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,10 @@ class Fit:
     def member_dim(self) -> dict[Hashable, int]:
         return {"member": len(self.members)} if len(self.members) > 1 else {}
 
+    def computed(self) -> "Fit":
+        """Return this fit with its values in memory."""
+        return replace(self, data=self.data.compute())
+
     def check_whole(self) -> None:
         """Run the checks of `map` now, for calls that load the fit anyway."""
         self.map(lambda block, tables: [block.numbers], [BY_TABLE])[0].load()
@@ -51,7 +55,7 @@ class Fit:
                 where = block.tables(~whole)
                 raise record.not_whole(f"The fit was masked or joined on other labels{where}")
             weight = cell_weights(block, rest.pop("support"), rest.pop("measure"), "measure")
-            rising = np.tile(np.array(layout.directions) == "increasing", (len(n), 1))
+            rising = np.tile(layout.order.rising, (len(n), 1))
             for name, axis in chosen.items():
                 rising[:, axis] = rest.pop(name)
             return function(

@@ -47,6 +47,14 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {listing(choices, 20)}, not {show(value)}.")
 
 
+def check_known(argument: str, names: Iterable[object], known: Iterable[object], kind: str) -> None:
+    known = list(known)
+    if unknown := [name for name in names if name not in known]:
+        raise ValueError(
+            f"{argument} names {listing(unknown)}, but the {kind} are {listing(known, 20)}."
+        )
+
+
 def check_whole(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {show(value)}.")

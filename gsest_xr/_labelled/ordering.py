@@ -11,7 +11,14 @@ import xarray as xr
 from gsest_xr._labelled import graphs, holes, lines
 from gsest_xr._labelled.labels import Index, as_index, check_distinct, locate, same, values_of
 from gsest_xr._labelled.layout import Axis, Layout, unless_trivial
-from gsest_xr._labelled.messages import MOST_CELLS, check_choice, check_size, listing, warn
+from gsest_xr._labelled.messages import (
+    MOST_CELLS,
+    check_choice,
+    check_known,
+    check_size,
+    listing,
+    warn,
+)
 from gsest_xr._solvers.order import Factor
 
 _MOST_AUTO_AXES = 8
@@ -87,7 +94,7 @@ def _support_dims(array: xr.DataArray, dim: Any) -> list[Hashable]:
         dims = list(array.dims)
     else:
         dims = [dim] if isinstance(dim, str) or not isinstance(dim, Iterable) else list(dim)
-    _check_known("dim", dims, array.dims, "dimensions")
+    check_known("dim", dims, array.dims, "dimensions")
     if not dims or len(set(dims)) < len(dims):
         raise ValueError(
             f"The support needs at least one dimension, each named once, not {listing(dims)}. "
@@ -109,14 +116,6 @@ def _check_bare(array: xr.DataArray, dim: Hashable) -> None:
         )
 
 
-def _check_known(argument: str, names: Iterable[Any], known: Iterable[Hashable], kind: str) -> None:
-    known = list(known)
-    if unknown := [name for name in names if name not in known]:
-        raise ValueError(
-            f"{argument} names {listing(unknown)}, but the {kind} are {listing(known, 20)}."
-        )
-
-
 def _names(indexes: Mapping[Hashable, Index]) -> dict[Hashable, Hashable]:
     """Map each support dimension, and each level of a stacked one, to its dimension."""
     return {
@@ -128,7 +127,7 @@ def _names(indexes: Mapping[Hashable, Index]) -> dict[Hashable, Hashable]:
 
 def _orders_by_name(order: Any, indexes: Mapping[Hashable, Index]) -> dict[Hashable, Any]:
     if isinstance(order, Mapping):
-        _check_known("order", order, _names(indexes), "support dimensions")
+        check_known("order", order, _names(indexes), "support dimensions")
         orders = dict(order)
     elif isinstance(order, str) or len(indexes) == 1:
         orders = dict.fromkeys(indexes, order)
@@ -156,7 +155,7 @@ def _directions_by_name(
 ) -> dict[Hashable, str]:
     names = _names(indexes)
     given = direction if isinstance(direction, Mapping) else dict.fromkeys(names, direction)
-    _check_known("direction", given, names, "support dimensions")
+    check_known("direction", given, names, "support dimensions")
     for way in given.values():
         check_choice("direction", way, ["decreasing", "increasing", "none", *["auto"] * may_choose])
     return {name: given.get(name, given.get(dim, "decreasing")) for name, dim in names.items()}

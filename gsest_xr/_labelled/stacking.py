@@ -44,8 +44,9 @@ def read_stack(target: Any, layout: Layout, counts: xr.DataArray, original: xr.D
                 found[name] = targets.named(name, layout.order), "named"
         elif isinstance(item, xr.DataArray):
             table, name = one_table(counts, layout), unused("given")
-            aligned(like_input(item, original), one_table(original, layout), "target")
-            probabilities = _distribution(like_input(item, original), table, layout, "target")
+            labelled = like_input(item, original)
+            aligned(labelled, one_table(original, layout), "target")
+            probabilities = _distribution(labelled, table, layout, "target")
             found[name] = targets.given(name, probabilities), "given"
         elif callable(item):
             name = unused(getattr(item, "__name__", "function").strip("<>"))

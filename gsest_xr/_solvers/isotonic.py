@@ -62,8 +62,8 @@ def project(order: Order, mass: Floats, weight: Floats) -> Floats:
 
 def remove_each(order: Order, counts: Floats, weight: Floats) -> Removal:
     """Project each row of `counts`, and find every leave-one-out refit's effect."""
-    level = order.to_core(project(order, counts, weight))
     counts, weight = order.to_core(counts), order.to_core(weight)
+    level = project(order.core, counts, weight)
     base, base_level = _lower(order.core, counts, weight, level)
     response = np.zeros((3, *counts.shape))
 

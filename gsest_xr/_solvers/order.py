@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from gsest_xr._types import Floats, Nodes
+from gsest_xr._types import Bools, Floats, Nodes
 
 Direction = Literal["decreasing", "increasing", "none"]
 Kind = Literal["chain", "grid", "forest", "inverted forest", "dag"]
@@ -95,9 +95,19 @@ class Order:
         factors = [(self.factors[axis], self.directions[axis]) for axis in self.axes]
         return Order.decreasing(*(f.reversed() if way == "increasing" else f for f, way in factors))
 
+    @property
+    def rising(self) -> Bools:
+        """For each axis, whether it is increasing."""
+        return np.array([direction == "increasing" for direction in self.directions], bool)
+
+    def margin(self, rows: Floats, axis: int) -> Floats:
+        """Sum each row over all axes but `axis`."""
+        others = tuple(other + 1 for other in range(len(self.shape)) if other != axis)
+        return rows.reshape(-1, *self.shape).sum(axis=others) if others else rows
+
     def to_core(self, rows: Floats) -> Floats:
         """Give each copy of `core` a row of its own, in the layout that kernels expect."""
-        tables = np.flip(rows.reshape(-1, *self.shape), self._rising)
+        tables = np.flip(rows.reshape(-1, *self.shape), self._flipped_axes)
         tables = np.moveaxis(tables, *self._core_axes)
         return np.require(tables.reshape(-1, self.core.size), float, ["C", "W"])
 
@@ -105,10 +115,10 @@ class Order:
         """Undo `to_core`."""
         others = [size for axis, size in enumerate(self.shape) if axis not in self.axes]
         tables = np.moveaxis(rows.reshape(-1, *others, *self.core.shape), *self._core_axes[::-1])
-        return np.ascontiguousarray(np.flip(tables, self._rising).reshape(-1, self.size))
+        return np.ascontiguousarray(np.flip(tables, self._flipped_axes).reshape(-1, self.size))
 
     @property
-    def _rising(self) -> tuple[int, ...]:
+    def _flipped_axes(self) -> tuple[int, ...]:
         return tuple(axis + 1 for axis in self.axes if self.directions[axis] == "increasing")
 
     @property

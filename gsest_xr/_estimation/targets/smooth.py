@@ -3,7 +3,7 @@
 A width that depends on the data is worked out from the row at hand, so each refit has its own.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
@@ -78,9 +78,8 @@ def _spread(
 
 def _independent(mass: Floats, weight: Floats, order: Order, peaked: bool) -> Floats:
     densities = []
-    sizes = _margins(weight[None], order)
-    for axis, (margin, size) in enumerate(zip(_margins(mass, order), sizes, strict=True)):
-        factor = order.factors[axis]
+    for axis, factor in enumerate(order.factors):
+        margin, size = order.margin(mass, axis), order.margin(weight[None], axis)
         fitted = unimodal.apply(margin, size[0], order) if peaked and factor.is_chain else margin
         density = _ratio(fitted, size)
         shape = [-1 if other == axis else 1 for other in range(len(order.shape))]
@@ -91,19 +90,14 @@ def _independent(mass: Floats, weight: Floats, order: Order, peaked: bool) -> Fl
 def _relative_widths(mass: Floats, order: Order, fraction: float) -> list[float | Floats]:
     """Return a `fraction` of each margin's standard deviation on chains, and 0 on graphs."""
     widths: list[float | Floats] = []
-    for factor, margin in zip(order.factors, _margins(mass, order), strict=True):
+    for axis, factor in enumerate(order.factors):
+        margin = order.margin(mass, axis)
         share, place = margin / margin.sum(axis=1, keepdims=True), np.arange(factor.size)
         offset = place - np.sum(share * place, axis=1, keepdims=True)
         widths.append(
             fraction * np.sqrt(np.sum(share * offset**2, axis=1)) if factor.is_chain else 0.0
         )
     return widths
-
-
-def _margins(rows: Floats, order: Order) -> Iterator[Floats]:
-    tables = rows.reshape(-1, *order.shape)
-    for axis in range(1, tables.ndim):
-        yield tables.sum(axis=tuple(other for other in range(1, tables.ndim) if other != axis))
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

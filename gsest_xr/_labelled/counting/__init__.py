@@ -10,7 +10,7 @@ import xarray as xr
 
 from gsest_xr._labelled.counting import cells, rows
 from gsest_xr._labelled.counting.cells import Cells
-from gsest_xr._labelled.messages import check_size, listing, show, warn
+from gsest_xr._labelled.messages import check_known, check_size, listing, show, warn
 from gsest_xr._types import Floats
 
 _READERS = {"bins": cells.from_bins, "quantiles": cells.from_quantiles, "levels": cells.from_levels}
@@ -109,10 +109,7 @@ def _option_for(name: Hashable, names: list[Hashable], options: dict[str, Any]) 
     named, general = [], []
     for option, value in options.items():
         if isinstance(value, Mapping):
-            if unknown := [key for key in value if key not in names]:
-                raise ValueError(
-                    f"{option} names {listing(unknown)}, but the columns are {listing(names)}."
-                )
+            check_known(option, value, names, "columns")
             named += [(option, value[name])] if name in value else []
         elif value is not None:
             general.append((option, value))

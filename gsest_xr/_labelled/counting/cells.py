@@ -38,7 +38,7 @@ def from_levels(rows: Rows, name: Hashable, levels: Any) -> Cells:
     return _listed(pd.CategoricalIndex(labels, labels, ordered=True))  # so that a fit keeps them
 
 
-def from_values(rows: Rows, name: Hashable, _: None = None) -> Cells:
+def from_values(rows: Rows, name: Hashable) -> Cells:
     """Use a categorical's levels, the full range of whole numbers or times, or the values seen."""
 
     def distinct(frame: pd.DataFrame, weight: Floats) -> Index:

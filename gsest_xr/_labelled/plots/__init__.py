@@ -38,7 +38,7 @@ def plot(data: xr.Dataset, ax: Any, log: bool) -> Any:
             f"This fit takes {count:,} facets along {[name for name, _ in facets]}, and the limit "
             f"is {_MOST_FACETS}. Select some tables with .sel(), or plot a part of fit.pmf itself."
         )
-    fit = fitted.read(data.compute())
+    fit = fit.computed()
     fit.check_whole()
     if kind is network:
         record.check_own(fit.data)
