@@ -9,15 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled import (
-    arviz_export,
-    banding,
-    fitting,
-    plots,
-    projecting,
-    scoring,
-    summarising,
-)
+from gsest_xr._labelled import plots
+from gsest_xr._labelled.calls import band, cdf, compare, fit, project, score, summary, to_arviz
+from gsest_xr._labelled.calls.band import DRAWS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -128,7 +122,7 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         >>> fit.pmf.values.round(3)
         array([0.151, 0.349, 0.199, 0.256, 0.045])
         """
-        return fitting.fit(
+        return fit.fit(
             self._obj,
             order,
             dim=dim,
@@ -149,7 +143,7 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         ci_prob: float = 0.95,
         *,
         method: Method = "asymptotic",
-        draws: int = banding.DRAWS,
+        draws: int = DRAWS,
         seed: Seed = None,
         **fit_options: Any,
     ) -> xr.Dataset:
@@ -165,8 +159,8 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         array([[0.236, 0.364],
                [0.636, 0.764]])
         """
-        banding.check_options(ci_prob, method, draws)
-        return banding.band(self.fit(seed=seed, **fit_options), ci_prob, method, draws, seed)
+        band.check_options(ci_prob, method, draws)
+        return band.band(self.fit(seed=seed, **fit_options), ci_prob, method, draws, seed)
 
     def project(
         self,
@@ -197,7 +191,7 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         >>> values.gs.project(direction="increasing").values
         array([1. , 2.5, 2.5, 5. ])
         """
-        return projecting.project(self._obj, order, dim, direction, weights, support)
+        return project.project(self._obj, order, dim, direction, weights, support)
 
     def compare(
         self, fits: Mapping[Any, Mapping[str, Any]], *, loss: Loss = "l2", **shared_options: Any
@@ -234,7 +228,7 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         stacked     0     0.848       0.000
         raw         1     0.889       0.041
         """
-        return scoring.compare(self._obj, fits, loss, shared_options)
+        return compare.compare(self._obj, fits, loss, shared_options)
 
 
 @xr.register_dataset_accessor("gs")
@@ -252,7 +246,7 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         ci_prob: float = 0.95,
         *,
         method: Method = "asymptotic",
-        draws: int = banding.DRAWS,
+        draws: int = DRAWS,
         seed: Seed = None,
     ) -> xr.Dataset:
         """Add a band that holds all of a table's probabilities at once. A lazy fit stays lazy.
@@ -283,7 +277,7 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         >>> round(float(fit.gs.band().critical_value), 3)
         1.074
         """
-        return banding.band(self._obj, ci_prob, method, draws, seed)
+        return band.band(self._obj, ci_prob, method, draws, seed)
 
     @overload
     def summary(
@@ -317,7 +311,7 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         pmf[1]   0.3  0.046      0.193      0.407
         pmf[2]   0.2  0.040      0.093      0.307
         """
-        return summarising.summary(self._obj, ci_prob, fmt)
+        return summary.summary(self._obj, ci_prob, fmt)
 
     def cdf(self, ci_prob: float = 0.95) -> xr.Dataset:
         """Return the distribution function ``cdf`` and its simultaneous band ``ci``.
@@ -331,7 +325,7 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         >>> xr.DataArray([50, 30, 20], dims="grade").gs.fit().gs.cdf().cdf.values
         array([0.5, 0.8, 1. ])
         """
-        return banding.cdf(self._obj, ci_prob)
+        return cdf.cdf(self._obj, ci_prob)
 
     def score(self, other: xr.DataArray, loss: Loss = "l2") -> xr.DataArray:
         """Return the expected loss of the estimate on a new observation; lower is better.
@@ -351,7 +345,7 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         >>> float(fit.gs.score(xr.DataArray([0.5, 0.5], dims="answer")))
         0.625
         """
-        return scoring.score(self._obj, other, loss)
+        return score.score(self._obj, other, loss)
 
     def to_arviz(
         self,
@@ -388,7 +382,7 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         >>> dict(fit.gs.to_arviz(200, seed=0).posterior["pmf"].sizes)
         {'chain': 2, 'draw': 200, 'grade': 3}
         """
-        return arviz_export.to_arviz(self._obj, draws, seed, target)
+        return to_arviz.to_arviz(self._obj, draws, seed, target)
 
     def plot(self, *, ax: Axes | Sequence[Axes] | None = None, log: bool = False) -> Any:
         """Draw the observed frequencies and the estimate. The fit is loaded.

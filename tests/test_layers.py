@@ -5,22 +5,59 @@ import pytest
 
 import gsest_xr
 
-LABELS = ("xarray", "pandas", "gsest_xr._labelled", "gsest_xr._accessors")
-FORBIDDEN = {
-    "_solvers": (*LABELS, "gsest_xr._estimation"),
-    "_estimation": (*LABELS, "numba"),
-    "_labelled": ("gsest_xr._accessors", "gsest_xr.datasets", "numba"),
+ROOT = Path(gsest_xr.__file__).parent
+# From the top down. A stage imports only from itself and from the lines below its own.
+STAGES = [
+    ["_accessors", "datasets"],
+    ["_labelled.calls"],
+    ["_labelled.counting", "_labelled.plots"],
+    ["_labelled.results"],
+    ["_labelled.inputs"],
+    ["_labelled.messages"],
+    ["_estimation"],
+    ["_solvers"],
+    ["_types"],
+]
+LEVEL = {stage: level for level, stages in enumerate(STAGES) for stage in stages}
+LIBRARIES = {
+    "_solvers": ("xarray", "pandas"),
+    "_estimation": ("xarray", "pandas", "numba"),
+    "_labelled": ("numba",),
 }
 
 
-@pytest.mark.parametrize("layer", FORBIDDEN)
-def test_imports_point_one_way(layer):
-    imported = set()
-    for path in Path(gsest_xr.__file__).with_name(layer).rglob("*.py"):
+def files(stage):
+    path = ROOT.joinpath(*stage.split("."))
+    return list(path.rglob("*.py")) if path.is_dir() else [path.with_suffix(".py")]
+
+
+def imports(stage):
+    found = set()
+    for path in files(stage):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
-                imported |= {alias.name for alias in node.names}
+                found |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
-                imported |= {f"{node.module}.{alias.name}" for alias in node.names}
-    assert "numpy" in imported
-    assert not {name for name in imported if name.startswith(FORBIDDEN[layer])}
+                found |= {f"{node.module}.{alias.name}" for alias in node.names}
+    assert found
+    return found
+
+
+@pytest.mark.parametrize("stage", LEVEL)
+def test_imports_point_one_way(stage):
+    above = [other for other in LEVEL if other != stage and LEVEL[other] <= LEVEL[stage]]
+    forbidden = tuple(f"gsest_xr.{other}" for other in above)
+    assert not {name for name in imports(stage) if name.startswith(forbidden)}
+
+
+@pytest.mark.parametrize("layer", LIBRARIES)
+def test_layers_keep_to_their_libraries(layer):
+    assert not {name for name in imports(layer) if name.startswith(LIBRARIES[layer])}
+
+
+def test_every_file_belongs_to_a_stage():
+    staged = {path for stage in LEVEL for path in files(stage)}
+    assert set(ROOT.rglob("*.py")) - staged == {
+        ROOT / "__init__.py",
+        ROOT / "_labelled/__init__.py",
+    }

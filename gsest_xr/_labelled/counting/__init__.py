@@ -10,7 +10,9 @@ import xarray as xr
 
 from gsest_xr._labelled.counting import cells, rows
 from gsest_xr._labelled.counting.cells import Cells
-from gsest_xr._labelled.messages import check_known, check_size, listing, show, warn
+from gsest_xr._labelled.inputs.arguments import check_known
+from gsest_xr._labelled.inputs.limits import check_size
+from gsest_xr._labelled.messages import listing, show, warn
 from gsest_xr._types import Floats
 
 _READERS = {"bins": cells.from_bins, "quantiles": cells.from_quantiles, "levels": cells.from_levels}

@@ -7,12 +7,21 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gsest_xr._labelled import text
 from gsest_xr._labelled.counting.quantiles import quantiles
 from gsest_xr._labelled.counting.rows import Rows
-from gsest_xr._labelled.holes import without_holes
-from gsest_xr._labelled.labels import Index, as_index, check_distinct, is_text, locate, values_of
-from gsest_xr._labelled.messages import MOST_CELLS, check_size, check_whole, listing, show, warn
+from gsest_xr._labelled.inputs.arguments import check_whole
+from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.labels.holes import without_holes
+from gsest_xr._labelled.inputs.labels.indexes import (
+    Index,
+    as_index,
+    check_distinct,
+    is_text,
+    locate,
+    values_of,
+)
+from gsest_xr._labelled.inputs.limits import MOST_CELLS, check_size
+from gsest_xr._labelled.messages import listing, show, warn
 from gsest_xr._types import Floats, Ints
 
 _TIME_STEPS = ("D", "h", "min", "s", "ms", "us", "ns")
@@ -66,7 +75,7 @@ def from_values(rows: Rows, name: Hashable) -> Cells:
     seen = seen.sort_values(
         key=lambda labels: labels.map(str) if labels.dtype == object else labels
     )
-    positions = text.sequence(seen.tolist()) if is_text(seen) else None
+    positions = spelling.sequence(seen.tolist()) if is_text(seen) else None
     return _listed(seen if positions is None else seen.take(positions))
 
 

@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled import fitted, record
-from gsest_xr._labelled.fitted import Fit
-from gsest_xr._labelled.labels import as_index, as_text
-from gsest_xr._labelled.layout import Axis
+from gsest_xr._labelled.inputs.labels.indexes import as_index, as_text
+from gsest_xr._labelled.inputs.layout import Axis
 from gsest_xr._labelled.plots import heat, line, network
 from gsest_xr._labelled.plots.panel import Panel, Picture, Scale
-from gsest_xr._labelled.summarising import level_of_band
+from gsest_xr._labelled.results import reading, record
+from gsest_xr._labelled.results.bands import level_of_band
+from gsest_xr._labelled.results.reading import Fit
 from gsest_xr._types import Floats
 
 _MOST_FACETS = 48
@@ -24,7 +24,7 @@ _MOST_FACETS = 48
 
 def plot(data: xr.Dataset, ax: Any, log: bool) -> Any:
     """Draw the fit, and return its one Axes or an array of them."""
-    fit = fitted.read(data)
+    fit = reading.read(data)
     batch = [dim for dim in data["pmf"].dims if dim not in fit.layout.dims]
     scales = [scale for axis in fit.layout.axes for scale in _scales(data, axis)]
     kind, drawn = _choose(fit, scales)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gsest_xr._labelled.labels import as_text
+from gsest_xr._labelled.inputs.labels.indexes import as_text
 from gsest_xr._labelled.plots.panel import ORANGE, PLAIN, Picture
 from gsest_xr._solvers.order import Factor
 from gsest_xr._types import Floats

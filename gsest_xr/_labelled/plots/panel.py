@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gsest_xr._labelled.labels import Index, as_text
+from gsest_xr._labelled.inputs.labels.indexes import Index, as_text
 from gsest_xr._solvers.order import Factor
 from gsest_xr._types import Floats
 

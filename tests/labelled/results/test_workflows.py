@@ -34,7 +34,10 @@ def test_a_saved_fit_reopens_whole(name, suffix, tmp_path):
 
 
 def test_a_fit_of_format_1_still_opens():
-    saved, fresh = xr.load_dataset(Path(__file__).with_name("saved") / "format_1.nc"), everything()
+    saved, fresh = (
+        xr.load_dataset(Path(__file__).parents[2] / "saved" / "format_1.nc"),
+        everything(),
+    )
     assert saved.attrs["gsest_xr_format_version"] == 1
     xr.testing.assert_allclose(saved.drop_vars("gs_setup"), fresh.drop_vars("gs_setup"))
     for old, new in zip(answers(saved), answers(fresh), strict=True):

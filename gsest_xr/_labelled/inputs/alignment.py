@@ -9,8 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled import text
-from gsest_xr._labelled.labels import Index, check_distinct, locate, plain, relabel, values_of
+from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.labels.indexes import (
+    Index,
+    check_distinct,
+    locate,
+    plain,
+    relabel,
+    values_of,
+)
 from gsest_xr._labelled.messages import listing
 from gsest_xr._types import Ints
 
@@ -120,7 +127,9 @@ def widths(counts: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray:
                 width = width + 1  # [2, 3] holds two integers
             if width.dtype.kind == "m":
                 width = width / np.timedelta64(1, "D")
-        elif labels.dtype.kind == "O" and all(ends := [text.interval(i) for i in plain(labels)]):
+        elif labels.dtype.kind == "O" and all(
+            ends := [spelling.interval(i) for i in plain(labels)]
+        ):
             width = np.diff(np.array(ends))[:, 0]
             width += all(_CLOSED_INTEGERS.fullmatch(label) for label in plain(labels))
         else:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled import text
+from gsest_xr._labelled.inputs.labels import spelling
 from gsest_xr._labelled.messages import listing
 from gsest_xr._types import Ints
 
@@ -106,7 +106,7 @@ def _meaning(label: str, numbers: bool, single: bool) -> Hashable:
     Text alone is not read as numbers: the codes ``"250.1"`` and ``"250.10"`` differ.
     """
     label = label.strip()
-    if ends := text.interval(label):
+    if ends := spelling.interval(label):
         return label[0], ends, label[-1]
     try:
         number = Decimal(label)
@@ -170,3 +170,9 @@ def relabel(data: xr.Dataset, dim: Hashable, labels: Index) -> xr.Dataset:
     for name, kept in attrs.items():
         data[name].attrs.update(kept)
     return data
+
+
+def row_labels(array: xr.DataArray, dim: Any) -> Index:
+    """Return labels that both lines of ArviZ print as they are: whole numbers, floats or text."""
+    index = array.get_index(dim)
+    return index if index.dtype.kind in "iu" or index.dtype == float else as_text(index)

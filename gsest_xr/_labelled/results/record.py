@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._labelled.labels import Index, as_index, as_text, locate
-from gsest_xr._labelled.layout import Axis, Layout, unless_trivial
-from gsest_xr._labelled.stacking import Source, Stack
+from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, as_text, locate
+from gsest_xr._labelled.inputs.layout import Axis, Layout, unless_trivial
+from gsest_xr._labelled.inputs.targets import Source, Stack
 from gsest_xr._solvers.order import Factor
 from gsest_xr._types import Ints
 

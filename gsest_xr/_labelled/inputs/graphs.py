@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gsest_xr._labelled.labels import Index, as_index, check_distinct
-from gsest_xr._labelled.messages import check_size, show
+from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, check_distinct
+from gsest_xr._labelled.inputs.limits import check_size
+from gsest_xr._labelled.messages import show
 from gsest_xr._solvers.order import Factor
 from gsest_xr._types import Nodes
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from gsest_xr._estimation import direction
 from gsest_xr._estimation.estimate import Recipe, seconds_to_refit
+from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.messages import show, warn
-from gsest_xr._labelled.tables import Block
 from gsest_xr._types import Floats
 
 _PATIENCE_IN_SECONDS = 60

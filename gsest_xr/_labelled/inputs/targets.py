@@ -8,10 +8,10 @@ import xarray as xr
 
 from gsest_xr._estimation import targets
 from gsest_xr._estimation.targets import Member
-from gsest_xr._labelled.alignment import aligned, like_input
-from gsest_xr._labelled.labels import plain_coords
-from gsest_xr._labelled.layout import Layout
-from gsest_xr._labelled.messages import check_choice
+from gsest_xr._labelled.inputs.alignment import aligned, like_input
+from gsest_xr._labelled.inputs.arguments import check_choice
+from gsest_xr._labelled.inputs.labels.indexes import plain_coords
+from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
 

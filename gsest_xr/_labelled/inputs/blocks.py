@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
-from gsest_xr._labelled.labels import Index
-from gsest_xr._labelled.layout import Layout
+from gsest_xr._labelled.inputs.labels.indexes import Index
+from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.messages import show
 from gsest_xr._types import Bools, Ints
 

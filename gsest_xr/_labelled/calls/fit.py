@@ -9,22 +9,18 @@ import xarray as xr
 
 from gsest_xr._estimation.estimate import Recipe, estimate
 from gsest_xr._estimation.losses import LOSSES
-from gsest_xr._labelled import record, values
-from gsest_xr._labelled.alignment import aligned, like_input, numeric, widths, with_labels
-from gsest_xr._labelled.doubts import raise_doubts
-from gsest_xr._labelled.labels import plain_coords
-from gsest_xr._labelled.layout import Layout
-from gsest_xr._labelled.messages import (
-    check_choice,
-    check_free,
-    check_seed,
-    check_size,
-    check_whole,
-    show,
-)
-from gsest_xr._labelled.ordering import read_layout
-from gsest_xr._labelled.stacking import Stack, read_stack
-from gsest_xr._labelled.tables import BY_CELL, BY_TABLE, Block, Part, map_tables
+from gsest_xr._labelled.inputs import values
+from gsest_xr._labelled.inputs.alignment import aligned, like_input, numeric, widths, with_labels
+from gsest_xr._labelled.inputs.arguments import check_choice, check_free, check_seed, check_whole
+from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block, Part, map_tables
+from gsest_xr._labelled.inputs.doubts import raise_doubts
+from gsest_xr._labelled.inputs.labels.indexes import plain_coords
+from gsest_xr._labelled.inputs.layout import Layout
+from gsest_xr._labelled.inputs.limits import check_size
+from gsest_xr._labelled.inputs.order import read_layout
+from gsest_xr._labelled.inputs.targets import Stack, read_stack
+from gsest_xr._labelled.messages import show
+from gsest_xr._labelled.results import record
 from gsest_xr._types import Floats
 
 _LONG_NAMES = {

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.messages import warn
-from gsest_xr._labelled.tables import Block
 from gsest_xr._types import Bools, Floats
 
 _MOST_COUNTS = 2**53

@@ -8,11 +8,12 @@ import xarray as xr
 from gsest_xr._estimation import draws as sampling
 from gsest_xr._estimation import targets
 from gsest_xr._estimation.targets import Member
-from gsest_xr._labelled import fitted, record, stacking
-from gsest_xr._labelled.fitted import Fit, Tables
-from gsest_xr._labelled.messages import check_free, check_seed, check_whole
-from gsest_xr._labelled.summarising import row_labels
-from gsest_xr._labelled.tables import Block, Part
+from gsest_xr._labelled.inputs.arguments import check_free, check_seed, check_whole
+from gsest_xr._labelled.inputs.blocks import Block, Part
+from gsest_xr._labelled.inputs.labels.indexes import row_labels
+from gsest_xr._labelled.inputs.targets import Source, as_list, from_function
+from gsest_xr._labelled.results import reading, record
+from gsest_xr._labelled.results.reading import Fit, Tables
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
 
@@ -31,7 +32,7 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
 
     draws, seed = check_whole("draws", draws, 1), check_seed(seed)
     check_free(data.dims, ["chain", "draw"])
-    fit = fitted.read(data)
+    fit = reading.read(data)
     if slashed := [dim for dim in data["pmf"].dims if "/" in str(dim)]:
         raise ValueError(f"ArviZ takes no '/' in a name. Rename {slashed[0]!r} and fit again.")
     if (size := CHAINS * draws * data["pmf"].size) > _MOST_POSTERIOR_VALUES:
@@ -102,7 +103,7 @@ def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
 
 def _rebuilt(
     name: str,
-    source: stacking.Source,
+    source: Source,
     saved: Floats,
     functions: dict[str, Member],
     table: tuple[Floats, Floats, Order],
@@ -121,14 +122,14 @@ def _rebuilt(
 
 def _functions(fit: Fit, target: Any) -> dict[str, Member]:
     names = [name for name, source in fit.members if source == "function"]
-    given = [item for item in stacking.as_list(target) if callable(item)]
+    given = [item for item in as_list(target) if callable(item)]
     if len(given) != len(names):
         raise ValueError(
             f"The fit's targets include {len(names)} function(s) of yours, {names}, and "
             f"{len(given)} were passed. A fit cannot store code: pass the same as target=."
         )
     return {
-        name: stacking.from_function(name, function, fit.data["counts"], fit.layout)
+        name: from_function(name, function, fit.data["counts"], fit.layout)
         for name, function in zip(names, given, strict=True)
     }
 

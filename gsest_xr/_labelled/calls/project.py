@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._labelled.alignment import aligned, numeric
-from gsest_xr._labelled.ordering import read_layout
-from gsest_xr._labelled.tables import BY_CELL, Block, map_tables
-from gsest_xr._labelled.values import cell_weights, refuse
+from gsest_xr._labelled.inputs.alignment import aligned, numeric
+from gsest_xr._labelled.inputs.blocks import BY_CELL, Block, map_tables
+from gsest_xr._labelled.inputs.order import read_layout
+from gsest_xr._labelled.inputs.values import cell_weights, refuse
 from gsest_xr._solvers import isotonic
 from gsest_xr._types import Floats
 

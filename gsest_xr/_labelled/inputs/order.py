@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled import graphs, holes, lines
-from gsest_xr._labelled.labels import Index, as_index, check_distinct, locate, same, values_of
-from gsest_xr._labelled.layout import Axis, Layout, unless_trivial
-from gsest_xr._labelled.messages import (
-    MOST_CELLS,
-    check_choice,
-    check_known,
-    check_size,
-    listing,
-    warn,
+from gsest_xr._labelled.inputs import graphs
+from gsest_xr._labelled.inputs.arguments import check_choice, check_known
+from gsest_xr._labelled.inputs.labels import holes, sequence
+from gsest_xr._labelled.inputs.labels.indexes import (
+    Index,
+    as_index,
+    check_distinct,
+    locate,
+    same,
+    values_of,
 )
+from gsest_xr._labelled.inputs.layout import Axis, Layout, unless_trivial
+from gsest_xr._labelled.inputs.limits import MOST_CELLS, check_size
+from gsest_xr._labelled.messages import listing, warn
 from gsest_xr._solvers.order import Factor
 
 _MOST_AUTO_AXES = 8
@@ -171,8 +174,8 @@ def _read(
         check_distinct(listed, f"The order of {name!r}", "List each label once.")
         return _Reading(listed, Factor(len(listed)))
 
-    lines.check_no_totals(index, name)
-    line = lines.by_value(index, name)
+    sequence.check_no_totals(index, name)
+    line = sequence.by_value(index, name)
     if line is None and direction == "none":
         return _Reading(index, Factor(len(index), np.empty((2, 0), np.int32)))
     if line is None:
@@ -185,7 +188,7 @@ def _read(
         return _Reading(index, Factor(len(index)))
     # Categories are complete, unless they are bins of which to_xarray() dropped the empty ones.
     rising_bins = isinstance(line, pd.IntervalIndex) and line.is_monotonic_increasing
-    may_have_holes = not lines.is_ranked(index) or rising_bins
+    may_have_holes = not sequence.is_ranked(index) or rising_bins
     if may_have_holes and (gaps == "fill" or (gaps is None and direction != "none")):
         line = holes.without_holes(line, name, room, asked=gaps is not None)
     return _Reading(line, Factor(len(line)))

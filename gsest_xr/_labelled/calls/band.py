@@ -1,4 +1,4 @@
-"""Add a confidence band to a fit, or turn it into a distribution function with one."""
+"""Add a confidence band to a fit."""
 
 from typing import Any
 
@@ -6,25 +6,21 @@ import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation import bands
-from gsest_xr._estimation.bands import exact
-from gsest_xr._labelled import fitted, record
-from gsest_xr._labelled.fitted import Tables
-from gsest_xr._labelled.messages import (
+from gsest_xr._labelled.inputs.arguments import (
     check_choice,
-    check_free,
     check_probability,
     check_seed,
     check_whole,
-    listing,
-    warn,
 )
-from gsest_xr._labelled.tables import BY_CELL, BY_TABLE, Block, Part
+from gsest_xr._labelled.inputs.blocks import BY_TABLE, Block
+from gsest_xr._labelled.messages import warn
+from gsest_xr._labelled.results import reading, record
+from gsest_xr._labelled.results.bands import BOUNDS, with_band, without_band
+from gsest_xr._labelled.results.reading import Tables
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
 DRAWS = 100_000
-_BOUNDS = Part(extra={"ci_bound": 2})
-_NAMES = ["ci", "ci_bound", "ci_prob", "critical_value"]
 
 
 def check_options(ci_prob: float, method: str, draws: int) -> None:
@@ -38,8 +34,8 @@ def band(
 ) -> xr.Dataset:
     """Return the fit with `ci`, in place of any band that it had."""
     check_options(ci_prob, method, draws)
-    fit, seed = fitted.read(data), check_seed(seed)
-    data = _without_band(data)
+    fit, seed = reading.read(data), check_seed(seed)
+    data = without_band(data)
     if method == "monotone":
         record.check_own(fit.data)
 
@@ -59,51 +55,14 @@ def band(
         return [ci, critical]
 
     beta = data["beta"].sum([dim for dim in data["beta"].dims if dim not in data["pmf"].dims])
-    ci, critical = fit.map(on_block, [_BOUNDS, BY_TABLE], beta=(beta, BY_TABLE))
-    result = _with_band(data, ci, ci_prob, method)
+    ci, critical = fit.map(on_block, [BOUNDS, BY_TABLE], beta=(beta, BY_TABLE))
+    result = with_band(data, ci, ci_prob, method)
     if method in bands.NORMAL_METHODS:
         critical.attrs["long_name"] = "half-width of the band times the square root of n"
         result["critical_value"] = critical
     if method == "monte-carlo":
         result["ci"].attrs.update(draws=draws, seed=seed)
     return result
-
-
-def cdf(data: xr.Dataset, ci_prob: float) -> xr.Dataset:
-    """Accumulate the estimate along its one line of cells."""
-    check_probability(ci_prob)
-    fit = fitted.read(data)
-    if len(fit.layout.axes) > 1 or not fit.layout.axes[0].is_line:
-        raise ValueError(
-            "A distribution function needs one support dimension whose cells lie in a line, but "
-            f"this fit has {listing(fit.layout.names)}, with no such order. Sum the counts over "
-            "all but one ordered dimension, and fit those."
-        )
-    record.check_own(fit.data)
-    data = _without_band(data)
-    check_free([*data["pmf"].dims, *data.coords], ["cdf"])
-
-    def on_block(block: Block, tables: Tables) -> list[Floats]:
-        estimate = tables.pmf.cumsum(axis=1).clip(None, 1)
-        lower, upper = exact.cdf_bounds(tables.counts, ci_prob)
-        return [estimate, np.stack([np.minimum(lower, estimate), np.maximum(upper, estimate)], 1)]
-
-    estimate, ci = fit.map(on_block, [BY_CELL, _BOUNDS])
-    estimate.attrs["long_name"] = "estimated cumulative probability"
-    return _with_band(xr.Dataset({"cdf": estimate}, data["pmf"].coords), ci, ci_prob, "dkw")
-
-
-def _without_band(data: xr.Dataset) -> xr.Dataset:
-    if "ci" in data.data_vars or "ci_prob" in data.data_vars:
-        data = data.drop_vars(_NAMES, errors="ignore")
-    check_free([*data.dims, *data.variables], _NAMES)
-    return data
-
-
-def _with_band(data: xr.Dataset, ci: xr.Variable, ci_prob: float, method: str) -> xr.Dataset:
-    ci.attrs = {"long_name": "simultaneous confidence band", "method": method}
-    level = xr.Variable((), float(ci_prob), {"long_name": "confidence level of the band"})
-    return data.assign(ci=ci, ci_prob=level).assign_coords(ci_bound=["lower", "upper"])
 
 
 def _check_order(block: Block, crossed: Bools) -> None:

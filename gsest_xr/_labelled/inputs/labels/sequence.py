@@ -4,8 +4,8 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from gsest_xr._labelled import text
-from gsest_xr._labelled.labels import Index, is_text, values_of
+from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.labels.indexes import Index, is_text, values_of
 from gsest_xr._labelled.messages import listing
 
 _TOTALS = {"all", "total", "totals", "sum", "grand total", "overall"}
@@ -34,7 +34,7 @@ def by_value(index: Index, name: Hashable) -> "Index | None":
         return values_of(index.categories)  # type: ignore[attr-defined]
     index = values_of(index)
     if is_text(index):
-        positions = text.sequence(index.tolist())
+        positions = spelling.sequence(index.tolist())
         return None if positions is None else index.take(positions)
     if isinstance(index, pd.IntervalIndex) and index.is_overlapping:
         raise ValueError(
@@ -44,7 +44,7 @@ def by_value(index: Index, name: Hashable) -> "Index | None":
     if index.dtype == object and pd.api.types.infer_dtype(index).startswith("mixed"):
         odd = [label for label in index if isinstance(label, str | tuple)]
         if odd and len(odd) < len(index):  # such as 0, 1, 2, "3+"
-            positions = text.sequence([str(label) for label in index])
+            positions = spelling.sequence([str(label) for label in index])
             if positions is None:
                 raise ValueError(
                     f"{name!r} mixes numbers with the labels {listing(odd)}. Drop those if they "

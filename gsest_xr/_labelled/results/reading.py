@@ -8,11 +8,11 @@ import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation.direction import oriented
-from gsest_xr._labelled import record
-from gsest_xr._labelled.layout import Layout
-from gsest_xr._labelled.stacking import Source
-from gsest_xr._labelled.tables import BY_CELL, BY_TABLE, Block, Part, map_tables
-from gsest_xr._labelled.values import cell_weights
+from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block, Part, map_tables
+from gsest_xr._labelled.inputs.layout import Layout
+from gsest_xr._labelled.inputs.targets import Source
+from gsest_xr._labelled.inputs.values import cell_weights
+from gsest_xr._labelled.results import record
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats
 

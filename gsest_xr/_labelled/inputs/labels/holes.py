@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gsest_xr._labelled import text
-from gsest_xr._labelled.labels import Index, as_index, is_text
-from gsest_xr._labelled.messages import MOST_CELLS, show, warn
+from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, is_text
+from gsest_xr._labelled.inputs.limits import MOST_CELLS
+from gsest_xr._labelled.messages import show, warn
 from gsest_xr._types import Ints
 
 _NUMBERED = re.compile(r"(|\D*[^\W\d][ _-]?)([-+]?[0-9]{1,15})(\.0|| ?[^\W\d]+)")
@@ -141,18 +142,18 @@ def _like(local: Any, line: Any) -> Index:
 
 def _between_spelled_intervals(line: Index) -> _Holes | None:
     """Read labels such as ``"(0, 10]"``, in which a fit keeps its intervals."""
-    ends = [span for span in map(text.interval, line) if span]
+    ends = [span for span in map(spelling.interval, line) if span]
     if len(ends) < len(line) or pd.IntervalIndex.from_tuples(ends).is_overlapping:
         return None
     left, right = line[len(line) // 2].strip()[0], line[len(line) // 2].strip()[-1]
     holes = _between_intervals(pd.IntervalIndex.from_tuples(ends))
     if holes is None or left + right not in ("(]", "[)"):
         return None
-    spelling = dict(zip(ends, line, strict=True))
+    written = dict(zip(ends, line, strict=True))
 
     def fill() -> Index:
         spans = ((interval.left, interval.right) for interval in holes.fill())
-        return as_index(spelling.get(s, f"{left}{s[0]:.12g}, {s[1]:.12g}{right}") for s in spans)
+        return as_index(written.get(s, f"{left}{s[0]:.12g}, {s[1]:.12g}{right}") for s in spans)
 
     return holes._replace(fill=fill)
 
@@ -170,10 +171,10 @@ def _between_spelled_numbers(line: Index, asked: bool) -> _Holes | None:
     if (prefix or suffix not in ("", ".0")) and not asked:
         return None
     digits = len(first) if first.startswith("0") else 0
-    spelling = dict(zip(ticks.tolist(), line[start:stop], strict=True))
+    written = dict(zip(ticks.tolist(), line[start:stop], strict=True))
 
     def label(filled: Index) -> Index:
-        inner = (spelling.get(tick, f"{prefix}{tick:0{digits}}{suffix}") for tick in filled)
+        inner = (written.get(tick, f"{prefix}{tick:0{digits}}{suffix}") for tick in filled)
         return as_index([*line[:start], *inner, *line[stop:]])
 
     holes = _between_steps((ticks, label))

@@ -1,0 +1,1 @@
+"""What labels mean: their types, their spelling, their sequence and their holes."""
