@@ -199,7 +199,7 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         """Rank several ways to fit these counts by their cross-validated score.
 
         Scores at tuned weights are slightly optimistic, since the same data chose the weights;
-        the more members a stack has, the more so. The counts are loaded.
+        the more members a mixture has, the more so. The counts are loaded.
 
         Parameters
         ----------
@@ -222,10 +222,10 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         Examples
         --------
         >>> counts = xr.DataArray([5, 3, 4, 1, 2, 0, 1], dims="delay")
-        >>> table = counts.gs.compare({"raw": {"beta": 0}, "stacked": {}})
+        >>> table = counts.gs.compare({"raw": {"beta": 0}, "mixture": {}})
         >>> table[["rank", "cv_score", "score_diff"]].round(3)
                  rank  cv_score  score_diff
-        stacked     0     0.848       0.000
+        mixture     0     0.848       0.000
         raw         1     0.889       0.041
         """
         return compare.compare(self._obj, fits, loss, shared_options)

@@ -24,7 +24,7 @@ def oriented(order: Order, rising: Iterable[bool]) -> Order:
 
 
 def candidates(
-    counts: Floats, weight: Floats, order: Order, axes: Sequence[int]
+    counts: Floats, measure: Floats, order: Order, axes: Sequence[int]
 ) -> tuple[list[Order], Floats]:
     """List the ways to direct `axes`, with each table's squared distance from each.
 
@@ -36,10 +36,10 @@ def candidates(
         _flipped(order, itertools.compress(axes, flips))
         for flips in itertools.product([False, True], repeat=len(axes))
     ]
-    distance = np.array([_misfit(counts, weight, candidate) for candidate in orders])
-    nearest, mean = distance.min(axis=0), counts.sum(axis=1) * reciprocal(weight.sum(axis=1))
+    distance = np.array([_misfit(counts, measure, candidate) for candidate in orders])
+    nearest, mean = distance.min(axis=0), counts.sum(axis=1) * reciprocal(measure.sum(axis=1))
     explained = (
-        np.sum(weight * (counts * reciprocal(weight) - mean[:, None]) ** 2, axis=1) - distance
+        np.sum(measure * (counts * reciprocal(measure) - mean[:, None]) ** 2, axis=1) - distance
     )
     # Poisson noise adds about `mean` to the squared distance for each cell.
     idle = (_PLAINLY * explained < explained.max(axis=0)) & (distance - nearest > _PLAINLY * mean)
@@ -47,14 +47,14 @@ def candidates(
     return orders, distance
 
 
-def runs_against(counts: Floats, weight: Floats, order: Order, axis: int) -> Bools:
+def runs_against(counts: Floats, measure: Floats, order: Order, axis: int) -> Bools:
     """Flag the tables whose counts plainly run against the direction of `axis`.
 
     Along that axis' margin the opposite direction must explain far more than the stated one,
     far more than chance would, and most of what Poisson noise does not. It must also be nearer
     to the whole table.
     """
-    x, w = order.margin(counts, axis), order.margin(weight, axis)
+    x, w = order.margin(counts, axis), order.margin(measure, axis)
     along = Order((order.factors[axis],), (order.directions[axis],))
 
     flagged = np.zeros(len(counts), bool)
@@ -76,20 +76,20 @@ def runs_against(counts: Floats, weight: Floats, order: Order, axis: int) -> Boo
     plain = (explained > 25 + 2 * blocks) & (explained > _PLAINLY**2 * stated)
     rows = rows[plain & (signal - explained < signal / _PLAINLY)]
     if len(rows):
-        table = counts[rows], weight[rows]
+        table = counts[rows], measure[rows]
         flagged[rows] = _misfit(*table, _flipped(order, [axis])) < _misfit(*table, order)
     return flagged
 
 
-def _drifts_against(mass: Floats, weight: Floats, along: Order) -> Bools:
+def _drifts_against(mass: Floats, measure: Floats, along: Order) -> Bools:
     """A quick first sieve: is the mass further along the order than the cells are?"""
     if along.factors[0].is_chain:
         tilt = np.arange(along.size, dtype=float)
     else:
         tail, head = along.edges
         tilt = np.bincount(head, minlength=along.size) - np.bincount(tail, minlength=along.size)
-    at_mass, at_cells = (np.einsum("tc,c->t", a, tilt) for a in (mass, weight))
-    drift = at_mass * weight.sum(axis=1) - at_cells * mass.sum(axis=1)
+    at_mass, at_cells = (np.einsum("tc,c->t", a, tilt) for a in (mass, measure))
+    drift = at_mass * measure.sum(axis=1) - at_cells * mass.sum(axis=1)
     return np.asarray(drift > 0 if along.directions[0] == "decreasing" else drift < 0)
 
 
@@ -99,6 +99,6 @@ def _flipped(order: Order, axes: Iterable[int]) -> Order:
     return oriented(order, rising)
 
 
-def _misfit(counts: Floats, weight: Floats, order: Order) -> Floats:
-    residual = counts * reciprocal(weight) - isotonic.project(order, counts, weight)
-    return np.asarray(np.sum(weight * residual**2, axis=1))
+def _misfit(counts: Floats, measure: Floats, order: Order) -> Floats:
+    residual = counts * reciprocal(measure) - isotonic.project(order, counts, measure)
+    return np.asarray(np.sum(measure * residual**2, axis=1))

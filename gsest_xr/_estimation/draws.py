@@ -15,35 +15,35 @@ _CELLS_AT_ONCE = 500_000
 _TINY = 1e-30
 
 
-def prior(counts: Floats, weight: Floats) -> Floats:
+def prior(counts: Floats, measure: Floats) -> Floats:
     """Return pseudo-counts, shared among the possible cells in proportion to their size.
 
     They are Jeffreys' half a count for each cell, but in all no more than would move an
     occupied cell by about half its standard error, and no less than half a count.
     """
-    total = min(np.count_nonzero(weight), np.sqrt(max(1, counts.sum() - counts.max()))) / 2
-    return np.asarray(total * weight / weight.sum())
+    total = min(np.count_nonzero(measure), np.sqrt(max(1, counts.sum() - counts.max()))) / 2
+    return np.asarray(total * measure / measure.sum())
 
 
 def posterior(
     counts: Floats,
-    weight: Floats,
+    measure: Floats,
     order: Order,
     members: Sequence[Member],
     beta: Floats,
     draws: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """Draw one table's frequencies, and mix each draw with its own targets at weights `beta`."""
-    shape, used = counts + prior(counts, weight), np.flatnonzero(beta)
+    """Draw one table's frequencies, and mix each draw with its own targets at `beta`."""
+    shape, used = counts + prior(counts, measure), np.flatnonzero(beta)
     result = np.empty((draws, len(counts)))
 
     def fill(part: slice) -> None:
-        drawn = rng.standard_gamma(shape, result[part].shape) + _TINY * (weight > 0)
+        drawn = rng.standard_gamma(shape, result[part].shape) + _TINY * (measure > 0)
         drawn /= drawn.sum(axis=1, keepdims=True)
         targets = np.empty((len(drawn), len(used), len(counts)))
         for column, member in enumerate(used.tolist()):
-            targets[:, column] = members[member].apply(drawn, weight, order)
+            targets[:, column] = members[member].apply(drawn, measure, order)
         result[part] = mixture(drawn, targets, beta[None, used])
 
     tasks.run(fill, tasks.slices(draws, _CELLS_AT_ONCE // len(counts)), "draws", threaded=False)

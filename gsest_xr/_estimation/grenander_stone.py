@@ -1,4 +1,4 @@
-"""The Grenander-Stone weight and score of many tables at once, from a few sums each.
+"""The Grenander-Stone `beta` and score of many tables at once, from a few sums each.
 
 For a held-out count in cell ``j`` let ``y = x - e_j``, let ``H`` be its projection, and let
 ``R_j`` be their squared distance. Both losses depend on the mixture only through
@@ -16,23 +16,23 @@ from gsest_xr._types import Floats
 
 
 def mix(
-    counts: Floats, weight: Floats, removal: Removal, loss: str, beta: Floats | None
+    counts: Floats, measure: Floats, removal: Removal, loss: str, beta: Floats | None
 ) -> tuple[Floats, Floats]:
-    """Return each table's weight, cross-validated unless `beta` gives it, and its score.
+    """Return each table's `beta`, cross-validated unless `beta` gives it, and its score.
 
     Results for tables of fewer than two counts mean nothing. `loss` is ``"l1"`` or ``"l2"``.
     """
-    sums = isotonic.totals(counts, weight, removal)
+    sums = isotonic.totals(counts, measure, removal)
     if loss == "l2":
         return _mix_l2(sums, beta)
 
     # Without cell sizes the two sums are equal, and only the first is free of cancellation.
-    plain = ((weight == 0) | (weight == 1)).all(axis=1)
+    plain = ((measure == 0) | (measure == 1)).all(axis=1)
     shortfall = np.where(plain, sums.misfit, sums.pull) - sums.mass_regained
     if beta is None:
         beta = (shortfall < 0).astype(float)
         for row in np.flatnonzero(np.abs(shortfall) < 1e-9 * sums.mass_regained).tolist():
-            beta[row] = _exact_shortfall(counts[row], weight[row], removal.row(row)) < 0
+            beta[row] = _exact_shortfall(counts[row], measure[row], removal.row(row)) < 0
     hits = sums.squares - sums.n - beta * shortfall
     return beta, 2 - 2 * hits / (sums.n * (sums.n - 1))
 
@@ -46,20 +46,20 @@ def _mix_l2(sums: Totals, beta: Floats | None) -> tuple[Floats, Floats]:
         gain = sums.unspent + (n - 1) * sums.regained - sums.misfit
         beta = np.divide(gain, spread, out=np.zeros_like(n), where=spread > 0).clip(0, 1)
         beta[(spread > 0) & (shortfall <= 1e-13 * sums.regained)] = 1
-    hits = sums.weighted_squares - sums.weighted_n - beta * shortfall
-    norms = (n - 2) * sums.weighted_squares + sums.weighted_n - beta * (2 - beta) * spread
-    return beta, (sums.weighted_n - 2 * hits / (n - 1) + norms / (n - 1) ** 2) / n
+    hits = sums.scaled_squares - sums.scaled_n - beta * shortfall
+    norms = (n - 2) * sums.scaled_squares + sums.scaled_n - beta * (2 - beta) * spread
+    return beta, (sums.scaled_n - 2 * hits / (n - 1) + norms / (n - 1) ** 2) / n
 
 
-def _exact_shortfall(counts: Floats, weight: Floats, removal: Removal) -> Fraction:
+def _exact_shortfall(counts: Floats, measure: Floats, removal: Removal) -> Fraction:
     """Recompute a nearly zero `shortfall`: each refitted level is a whole mass over its pool.
 
     Fractional cell sizes are themselves rounded, so with them a near tie counts as a tie.
     """
-    if (weight % 1).any():
+    if (measure % 1).any():
         return Fraction(0)
     pooled_mass = np.rint((removal.base_level - removal.drop) * removal.pool)
-    columns = np.array([counts, weight, removal.base, pooled_mass, removal.pool])[:, counts > 0]
+    columns = np.array([counts, measure, removal.base, pooled_mass, removal.pool])[:, counts > 0]
     by_pool: Counter[int] = Counter()
     for cell in columns.T.tolist():
         x, w, base, mass, pool = map(int, cell)

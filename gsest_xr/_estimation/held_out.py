@@ -1,4 +1,4 @@
-"""What each member of a stack forecasts for observations that it has not seen."""
+"""What each member of a mixture forecasts for observations that it has not seen."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -35,44 +35,44 @@ class HeldOut(NamedTuple):
     gram: Floats  # refit, member, member
 
 
-def reciprocal(weight: Floats) -> Floats:
-    """Return ``1 / weight``, and 0 for impossible cells."""
-    return np.asarray(np.divide(1, weight, out=np.zeros(weight.shape), where=weight > 0))
+def reciprocal(measure: Floats) -> Floats:
+    """Return ``1 / measure``, and 0 for impossible cells."""
+    return np.asarray(np.divide(1, measure, out=np.zeros(measure.shape), where=measure > 0))
 
 
-def from_removal(counts: Floats, weight: Floats, removal: Removal) -> HeldOut:
+def from_removal(counts: Floats, measure: Floats, removal: Removal) -> HeldOut:
     """Leave one out of the isotonic target, whose forecast is orthogonal to its residual."""
     cells = np.flatnonzero(counts)
-    residual = (removal.base - weight * removal.base_level) * reciprocal(weight)
-    misfit = np.sum(residual**2 * weight)
-    rest, size = counts.sum() - 1, weight[cells]
+    residual = (removal.base - measure * removal.base_level) * reciprocal(measure)
+    misfit = np.sum(residual**2 * measure)
+    rest, size = counts.sum() - 1, measure[cells]
     lift = 1 - size * (residual + removal.drop)[cells]
     distance = (misfit - (2 * residual + removal.energy)[cells] + 1 / size) / rest**2
-    return _one_member(counts, weight, lift / rest, -distance, distance)
+    return _one_member(counts, measure, lift / rest, -distance, distance)
 
 
-def from_fixed(counts: Floats, weight: Floats, target: Floats) -> HeldOut:
+def from_fixed(counts: Floats, measure: Floats, target: Floats) -> HeldOut:
     """Leave one out of a target that ignores the data."""
-    cells, one, per_size = np.flatnonzero(counts), 1 / (counts.sum() - 1), reciprocal(weight)
+    cells, one, per_size = np.flatnonzero(counts), 1 / (counts.sum() - 1), reciprocal(measure)
     gap = target - counts * one
     lift = gap[cells] + one
     own = (counts[cells] * one - lift) * one * per_size[cells]
     cross = np.sum(counts * one * gap * per_size) + own
     gram = np.sum(gap**2 * per_size) + (gap[cells] + lift) * one * per_size[cells]
-    return _one_member(counts, weight, lift, cross, gram)
+    return _one_member(counts, measure, lift, cross, gram)
 
 
 def _one_member(
-    counts: Floats, weight: Floats, lift: Floats, cross: Floats, gram: Floats
+    counts: Floats, measure: Floats, lift: Floats, cross: Floats, gram: Floats
 ) -> HeldOut:
-    x, size, rest = counts[counts > 0], weight[counts > 0], counts.sum() - 1
+    x, size, rest = counts[counts > 0], measure[counts > 0], counts.sum() - 1
     norm = (np.sum(x**2 / size) - (2 * x - 1) / size) / rest**2
     by_member = lift[:, None], norm, cross[:, None], gram[:, None, None]
     return HeldOut(np.flatnonzero(counts), x, size, np.arange(len(x)), (x - 1) / rest, *by_member)
 
 
 def by_refitting(
-    counts: Floats, weight: Floats, order: Order, members: Sequence[Member], folds: Floats | None
+    counts: Floats, measure: Floats, order: Order, members: Sequence[Member], folds: Floats | None
 ) -> HeldOut:
     """Refit every member without each of the `folds`, or without one count of each cell."""
     if folds is None:
@@ -81,7 +81,7 @@ def by_refitting(
     else:
         refit, cell = np.nonzero(folds)
         count = folds[refit, cell]
-    per_size = reciprocal(weight)
+    per_size = reciprocal(measure)
 
     def forecast(part: slice) -> tuple[Floats, ...]:
         units = slice(*np.searchsorted(refit, [part.start, part.stop]))
@@ -90,7 +90,7 @@ def by_refitting(
         seen[at] -= 1 if folds is None else count[units]
         total = seen.sum(axis=1, keepdims=True)
         raw = seen / total
-        lifts = np.stack([(m.apply(seen, weight, order) - seen) / total for m in members], axis=1)
+        lifts = np.stack([(m.apply(seen, measure, order) - seen) / total for m in members], axis=1)
         scaled = lifts * per_size
         return (
             raw[at],
@@ -104,7 +104,7 @@ def by_refitting(
     threaded = len(parts) > 1 and all(member.thread_safe for member in members)
     pieces = tasks.run(forecast, parts, "cross-validation", threaded=threaded)
     return HeldOut(
-        cell, count, weight[cell], refit, *map(np.concatenate, zip(*pieces, strict=True))
+        cell, count, measure[cell], refit, *map(np.concatenate, zip(*pieces, strict=True))
     )
 
 

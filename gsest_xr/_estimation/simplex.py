@@ -6,7 +6,7 @@ from gsest_xr._types import Floats
 
 
 def nearest_mixture(points: Floats) -> Floats:
-    """Return the weights of the convex combination of columns that is nearest the origin.
+    """Return the shares of the convex combination of columns that is nearest the origin.
 
     Non-negative least squares with one more row, which asks for a sum of 1, finds a multiple
     of the answer: along any ray its objective grows with the distance that we minimise.
@@ -18,17 +18,17 @@ def nearest_mixture(points: Floats) -> Floats:
         return np.asarray(np.arange(len(lengths)) == lengths.argmin(), float)
     system = np.vstack([points / lengths, lengths.min() / lengths])
     goal = np.append(np.zeros(len(points)), 1.0)
-    weights = nnls(system, goal, maxiter=30 * len(lengths) + 100)[0] / lengths
-    return np.asarray(weights / weights.sum())
+    shares = nnls(system, goal, maxiter=30 * len(lengths) + 100)[0] / lengths
+    return np.asarray(shares / shares.sum())
 
 
 def minimise_quadratic(curvature: Floats, slope: Floats) -> Floats:
     """Minimise ``b @ curvature @ b - 2 * slope @ b`` over ``b >= 0`` with ``sum(b) <= 1``."""
     scale = np.sqrt(np.diag(curvature).clip(0))
-    weights = np.zeros(len(slope))
+    shares = np.zeros(len(slope))
     moves = np.flatnonzero(scale > 1e-15)
     if len(moves) == 1:
-        weights[moves] = (slope[moves] / scale[moves] ** 2).clip(0, 1)
+        shares[moves] = (slope[moves] / scale[moves] ** 2).clip(0, 1)
     elif len(moves):
         scale = scale[moves]
         values, vectors = np.linalg.eigh(curvature[np.ix_(moves, moves)] / np.outer(scale, scale))
@@ -36,5 +36,5 @@ def minimise_quadratic(curvature: Floats, slope: Floats) -> Floats:
         root, basis = np.sqrt(values[kept]), vectors[:, kept].T
         corners = np.column_stack([np.zeros(len(root)), root[:, None] * basis * scale])
         optimum = basis @ (slope[moves] / scale) / root
-        weights[moves] = nearest_mixture(corners - optimum[:, None])[1:]
-    return weights
+        shares[moves] = nearest_mixture(corners - optimum[:, None])[1:]
+    return shares

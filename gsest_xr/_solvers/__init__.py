@@ -1,7 +1,7 @@
 """Exact isotonic regression on arrays, and its response to removing one count.
 
-Every solver here fits *decreasing* levels to rows of ``mass`` with ``weight``: it minimises
-``sum(weight * (mass / weight - level) ** 2)``. A cell of weight zero has no mass; it gets
+Every solver here fits *decreasing* levels to rows of ``mass`` with ``measure``: it minimises
+``sum(measure * (mass / measure - level) ** 2)``. A cell of measure zero has no mass; it gets
 some level that respects the order, so the order passes through it.
 
 Only ``order``, ``isotonic`` and ``tasks`` may be imported eagerly. The rest load numba.

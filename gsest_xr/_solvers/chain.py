@@ -7,34 +7,34 @@ from gsest_xr._types import Floats, Ints
 
 
 @kernel
-def project(mass: Floats, weight: Floats, level: Floats) -> None:
+def project(mass: Floats, measure: Floats, level: Floats) -> None:
     """Fill `level` with each row's projection.
 
     Invariant: the stack holds the projection of the cells read so far, as blocks of strictly
-    falling mean. Means are compared crosswise, which also pools cells of weight zero.
+    falling mean. Means are compared crosswise, which also pools cells of measure zero.
     """
     size = mass.shape[1]
-    masses, weights, ends = np.empty(size), np.empty(size), np.empty(size, np.int64)
+    masses, measures, ends = np.empty(size), np.empty(size), np.empty(size, np.int64)
     for row in range(len(mass)):
         blocks = 0
-        s, w = mass[row, 0], weight[row, 0]
+        s, w = mass[row, 0], measure[row, 0]
         for cell in range(1, size):
-            if s * weight[row, cell] > mass[row, cell] * w:
-                masses[blocks], weights[blocks], ends[blocks] = s, w, cell
+            if s * measure[row, cell] > mass[row, cell] * w:
+                masses[blocks], measures[blocks], ends[blocks] = s, w, cell
                 blocks += 1
-                s, w = mass[row, cell], weight[row, cell]
+                s, w = mass[row, cell], measure[row, cell]
                 continue
             s += mass[row, cell]
-            w += weight[row, cell]
-            while blocks and masses[blocks - 1] * w <= s * weights[blocks - 1]:
+            w += measure[row, cell]
+            while blocks and masses[blocks - 1] * w <= s * measures[blocks - 1]:
                 blocks -= 1
                 s += masses[blocks]
-                w += weights[blocks]
-        masses[blocks], weights[blocks], ends[blocks] = s, w, size
+                w += measures[blocks]
+        masses[blocks], measures[blocks], ends[blocks] = s, w, size
 
         start, mean = 0, np.inf
         for block in range(blocks + 1):
-            mean = min(mean, masses[block] / weights[block]) if weights[block] else 0.0
+            mean = min(mean, masses[block] / measures[block]) if measures[block] else 0.0
             for cell in range(start, ends[block]):
                 level[row, cell] = mean
             start = ends[block]
@@ -47,30 +47,30 @@ def _pooling_cost(s: float, w: float, other_s: float, other_w: float) -> float:
 
 
 @kernel
-def _prefix_fits(mass: Floats, weight: Floats, sign: float) -> tuple[Ints, Floats, Floats, Floats]:
-    """Project every prefix of cells of positive weight; `sign` 1 falls and -1 rises.
+def _prefix_fits(mass: Floats, measure: Floats, sign: float) -> tuple[Ints, Floats, Floats, Floats]:
+    """Project every prefix of cells of positive measure; `sign` 1 falls and -1 rises.
 
     The fit of the first ``k`` cells is that of the first ``start[k]``, then one block with
-    ``masses[k]`` and ``weights[k]``. Its squared error is ``error[k]``.
+    ``masses[k]`` and ``measures[k]``. Its squared error is ``error[k]``.
     """
     count = len(mass) + 1
     start = np.empty(count, np.int64)
-    masses, weights, error = np.empty(count), np.empty(count), np.empty(count)
+    masses, measures, error = np.empty(count), np.empty(count), np.empty(count)
     error[0] = 0.0
     for k in range(1, count):
-        first, s, w, cost = k - 1, mass[k - 1], weight[k - 1], error[k - 1]
-        while first and sign * masses[first] * w <= sign * s * weights[first]:
-            cost += _pooling_cost(s, w, masses[first], weights[first])
+        first, s, w, cost = k - 1, mass[k - 1], measure[k - 1], error[k - 1]
+        while first and sign * masses[first] * w <= sign * s * measures[first]:
+            cost += _pooling_cost(s, w, masses[first], measures[first])
             s += masses[first]
-            w += weights[first]
+            w += measures[first]
             first = start[first]
-        start[k], masses[k], weights[k], error[k] = first, s, w, cost
-    return start, masses, weights, error
+        start[k], masses[k], measures[k], error[k] = first, s, w, cost
+    return start, masses, measures, error
 
 
 @kernel
 def _tie_runs(
-    mass: Floats, weight: Floats, level: Floats, masses: Floats, weights: Floats, ends: Ints
+    mass: Floats, measure: Floats, level: Floats, masses: Floats, measures: Floats, ends: Ints
 ) -> int:
     """Sum the runs of cells that stay pooled whichever count is removed; return their number.
 
@@ -80,23 +80,23 @@ def _tie_runs(
     runs, carried, s, w = 0, 0.0, 0.0, 0.0
     previous = np.inf
     for cell in range(len(mass)):
-        if weight[cell] == 0:
+        if measure[cell] == 0:
             continue
         if level[cell] != previous:
             carried, previous = 0.0, level[cell]
         if w > 0 and carried < 1:
-            masses[runs], weights[runs], ends[runs] = s, w, cell
+            masses[runs], measures[runs], ends[runs] = s, w, cell
             runs, s, w = runs + 1, 0.0, 0.0
         s += mass[cell]
-        w += weight[cell]
-        carried += level[cell] * weight[cell] - mass[cell]
-    masses[runs], weights[runs], ends[runs] = s, w, len(mass)
+        w += measure[cell]
+        carried += level[cell] * measure[cell] - mass[cell]
+    masses[runs], measures[runs], ends[runs] = s, w, len(mass)
     return runs + 1 if w > 0 else 0
 
 
 @kernel
 def remove_each(
-    mass: Floats, weight: Floats, level: Floats, drop: Floats, energy: Floats, pool: Floats
+    mass: Floats, measure: Floats, level: Floats, drop: Floats, energy: Floats, pool: Floats
 ) -> None:
     """Fill in the response of each row's projection to removing a count from each cell.
 
@@ -104,19 +104,19 @@ def remove_each(
     heads and tails are fitted once; the block grows until it violates neither.
     """
     size = mass.shape[1]
-    masses, weights, ends = np.empty(size), np.empty(size), np.empty(size, np.int64)
+    masses, measures, ends = np.empty(size), np.empty(size), np.empty(size, np.int64)
     for row in range(len(mass)):
-        runs = _tie_runs(mass[row], weight[row], level[row], masses, weights, ends)
-        back_masses, back_weights = np.empty(runs), np.empty(runs)
+        runs = _tie_runs(mass[row], measure[row], level[row], masses, measures, ends)
+        back_masses, back_measures = np.empty(runs), np.empty(runs)
         for run in range(runs):
-            back_masses[run], back_weights[run] = masses[runs - 1 - run], weights[runs - 1 - run]
-        head_next, head_s, head_w, head_error = _prefix_fits(masses[:runs], weights[:runs], 1.0)
-        tail_next, tail_s, tail_w, tail_error = _prefix_fits(back_masses, back_weights, -1.0)
+            back_masses[run], back_measures[run] = masses[runs - 1 - run], measures[runs - 1 - run]
+        head_next, head_s, head_w, head_error = _prefix_fits(masses[:runs], measures[:runs], 1.0)
+        tail_next, tail_s, tail_w, tail_error = _prefix_fits(back_masses, back_measures, -1.0)
 
         first = 0
         for run in range(runs):
             head, tail = run, runs - 1 - run
-            s, w = masses[run] - 1, weights[run]
+            s, w = masses[run] - 1, measures[run]
             change = head_error[head] + tail_error[tail] - head_error[runs]
             while True:
                 if tail and tail_s[tail] * w > s * tail_w[tail]:
@@ -129,29 +129,32 @@ def remove_each(
                 s += more_s
                 w += more_w
 
-            while weight[row, first] == 0:
+            while measure[row, first] == 0:
                 first += 1
             before = level[row, first]
             run_drop = before - s / w
-            run_energy = (1 - 2 * masses[run]) / weights[run] + 2 * before - change
+            run_energy = (1 - 2 * masses[run]) / measures[run] + 2 * before - change
             for cell in range(first, ends[run]):
                 drop[row, cell], energy[row, cell], pool[row, cell] = run_drop, run_energy, w
             first = ends[run]
 
 
 @kernel
-def best_peaks(mass: Floats, weight: Floats, peak: Ints) -> None:
+def best_peaks(mass: Floats, measure: Floats, peak: Ints) -> None:
     """Find for each row the first cell from which a rising, then falling fit should fall.
 
-    All rows share the positive `weight`. Of fits that tie within rounding the earliest wins.
+    All rows share the positive `measure`. Of fits that tie within rounding the earliest wins.
     """
-    size = len(weight)
-    back_mass, back_weight = np.empty(size), np.empty(size)
+    size = len(measure)
+    back_mass, back_measure = np.empty(size), np.empty(size)
     for row in range(len(mass)):
         for cell in range(size):
-            back_mass[cell], back_weight[cell] = mass[row, size - 1 - cell], weight[size - 1 - cell]
-        rising = _prefix_fits(mass[row], weight, -1.0)[3]
-        falling = _prefix_fits(back_mass, back_weight, -1.0)[3]
+            back_mass[cell], back_measure[cell] = (
+                mass[row, size - 1 - cell],
+                measure[size - 1 - cell],
+            )
+        rising = _prefix_fits(mass[row], measure, -1.0)[3]
+        falling = _prefix_fits(back_mass, back_measure, -1.0)[3]
         least = np.inf
         for cell in range(size):
             error = rising[cell] + falling[size - cell]

@@ -110,7 +110,7 @@ def _route(
 
 
 @kernel
-def project(graph: Graph, mass: Floats, weight: Floats, level: Floats, stop: Nodes) -> None:
+def project(graph: Graph, mass: Floats, measure: Floats, level: Floats, stop: Nodes) -> None:
     """Fill `level` with each row's projection.
 
     Regions are ranges of `nodes`. Each starts from the flow that the one it came from left.
@@ -134,15 +134,15 @@ def project(graph: Graph, mass: Floats, weight: Floats, level: Floats, stop: Nod
         while regions and not stop[0]:
             regions -= 1
             region, low, high = nodes[bottom[regions] : top], floor[regions], ceiling[regions]
-            s, w = _totals(mass[row], weight[row], region)
+            s, w = _totals(mass[row], measure[row], region)
             mean = min(max(s / w if w else 0.0, low), high)
             for node in region:
                 level[row, node] = mean
                 excess[node] = (
-                    mass[row, node] - mean * weight[row, node] + _inflow(graph, flow, node)
+                    mass[row, node] - mean * measure[row, node] + _inflow(graph, flow, node)
                 )
             lower = _route(graph, flow, excess, region, distance, queue, stop)
-            upper_s, upper_w = _totals(mass[row], weight[row], region[lower:])
+            upper_s, upper_w = _totals(mass[row], measure[row], region[lower:])
             if lower and 0 < upper_w < w and upper_s / upper_w > mean:
                 bottom[regions + 1] = bottom[regions] + lower
                 ceiling[regions], floor[regions + 1], ceiling[regions + 1] = mean, mean, high
@@ -152,11 +152,11 @@ def project(graph: Graph, mass: Floats, weight: Floats, level: Floats, stop: Nod
 
 
 @kernel
-def _totals(mass: Floats, weight: Floats, region: Nodes) -> tuple[float, float]:
+def _totals(mass: Floats, measure: Floats, region: Nodes) -> tuple[float, float]:
     s = w = 0.0
     for node in region:
         s += mass[node]
-        w += weight[node]
+        w += measure[node]
     return s, w
 
 

@@ -14,7 +14,7 @@ DUST = 1e-13
 def remove_each(
     graph: Graph,
     level: Floats,
-    weight: Floats,
+    measure: Floats,
     full_flow: Floats,
     sinks: Nodes,
     response: Floats,
@@ -53,7 +53,7 @@ def remove_each(
             done, count, next_depth = 0, 1, np.inf
             while done < count:
                 node = nodes[done]
-                load[done] = weight[node]
+                load[done] = measure[node]
                 for arc in range(start[node], start[node + 1]):
                     other = neighbour[arc]
                     if seen_at[other] == search:

@@ -29,14 +29,14 @@ def _meld(a: int, b: int, mean: Floats, left: Nodes, right: Nodes) -> int:
 
 
 @kernel
-def project(parent: Nodes, mass: Floats, weight: Floats, level: Floats) -> None:
+def project(parent: Nodes, mass: Floats, measure: Floats, level: Floats) -> None:
     """Fill `level` with each row's projection. Parents precede children; roots have -1.
 
     Invariant: once a node is passed, its subtree is solved. The node heads a block, and
     ``below[node]`` is a heap of the blocks that hang from it, all of lower mean.
     """
     size = len(parent)
-    masses, weights, mean = np.empty(size), np.empty(size), np.empty(size)
+    masses, measures, mean = np.empty(size), np.empty(size), np.empty(size)
     below, left, right = (
         np.empty(size, np.int32),
         np.empty(size, np.int32),
@@ -47,14 +47,14 @@ def project(parent: Nodes, mass: Floats, weight: Floats, level: Floats) -> None:
         for node in range(size):
             below[node] = left[node] = right[node] = _NONE
         for node in range(size - 1, -1, -1):
-            s, w, top = mass[row, node], weight[row, node], int(below[node])
-            while top != _NONE and masses[top] * w >= s * weights[top]:
+            s, w, top = mass[row, node], measure[row, node], int(below[node])
+            while top != _NONE and masses[top] * w >= s * measures[top]:
                 s += masses[top]
-                w += weights[top]
+                w += measures[top]
                 joins_parent[top] = True
                 rest = _meld(left[top], right[top], mean, left, right)
                 top = _meld(rest, below[top], mean, left, right)
-            masses[node], weights[node], below[node] = s, w, top
+            masses[node], measures[node], below[node] = s, w, top
             mean[node] = s / w if w else 0.0
             joins_parent[node] = w == 0
             if w and parent[node] != _NONE:

@@ -1,7 +1,7 @@
 """Two-dimensional grids: split each region at its mean, along the best staircase.
 
 The cells whose fit exceeds ``t`` form the set, closed under the order, with the largest
-``sum(mass - t * weight)``. With ``t`` the mean of a region, that set either splits the region
+``sum(mass - t * measure)``. With ``t`` the mean of a region, that set either splits the region
 into two independent problems or shows that it is one block.
 
 A region is a run of strips ``(row, first column, end column)`` on consecutive rows, each
@@ -19,7 +19,7 @@ _ROW, _FIRST, _END = range(3)
 @kernel
 def _best_staircase(
     mass: Floats,
-    weight: Floats,
+    measure: Floats,
     strips: Nodes,
     mean: float,
     best: Floats,
@@ -39,7 +39,7 @@ def _best_staircase(
             best[column] = best[above_first]
         gain = 0.0
         for column in range(first, end):
-            gain += mass[row, column] - mean * weight[row, column]
+            gain += mass[row, column] - mean * measure[row, column]
             best[column + 1] += gain
         most, reach = -np.inf, end
         for column in range(end, first - 1, -1):
@@ -59,7 +59,7 @@ def _best_staircase(
 
 
 @kernel
-def _project_one(mass: Floats, weight: Floats, level: Floats, stop: Nodes) -> None:
+def _project_one(mass: Floats, measure: Floats, level: Floats, stop: Nodes) -> None:
     rows, columns = mass.shape
     stack = np.empty((mass.size, 3), np.int32)
     # For each waiting region: its first strip, and the range that earlier splits leave it.
@@ -81,15 +81,15 @@ def _project_one(mass: Floats, weight: Floats, level: Floats, stop: Nodes) -> No
             strips[i, _ROW], strips[i, _FIRST], strips[i, _END] = row, first, end
             for column in range(first, end):
                 s += mass[row, column]
-                w += weight[row, column]
+                w += measure[row, column]
         mean = min(max(s / w if w else 0.0, low), high)
-        _best_staircase(mass, weight, strips[:count], mean, best, choice, cut)
+        _best_staircase(mass, measure, strips[:count], mean, best, choice, cut)
 
         upper_s = upper_w = 0.0
         for i in range(count):
             for column in range(strips[i, _FIRST], cut[i]):
                 upper_s += mass[strips[i, _ROW], column]
-                upper_w += weight[strips[i, _ROW], column]
+                upper_w += measure[strips[i, _ROW], column]
         if not (0 < upper_w < w and upper_s / upper_w > mean):
             for i in range(count):
                 for column in range(strips[i, _FIRST], strips[i, _END]):
@@ -113,7 +113,7 @@ def _project_one(mass: Floats, weight: Floats, level: Floats, stop: Nodes) -> No
 
 
 @kernel
-def project(mass: Floats, weight: Floats, level: Floats, stop: Nodes) -> None:
+def project(mass: Floats, measure: Floats, level: Floats, stop: Nodes) -> None:
     """Fill `level` with the projection of each table; shapes are (table, row, column)."""
     for table in range(len(mass)):
-        _project_one(mass[table], weight[table], level[table], stop)
+        _project_one(mass[table], measure[table], level[table], stop)

@@ -1,6 +1,6 @@
 """Shrink a solved problem to what removing one count can change, then remove each in turn.
 
-Removing a count changes no level by more than ``1 / weight`` and no flow by more than 1. So
+Removing a count changes no level by more than ``1 / measure`` and no flow by more than 1. So
 an edge across a wider gap never binds, and an edge with a whole count of flow always does.
 """
 
@@ -26,7 +26,7 @@ class Network(NamedTuple):
 
     node_of_cell: Nodes
     mass: Floats
-    weight: Floats
+    measure: Floats
     level: Floats
     tail: Nodes
     head: Nodes
@@ -38,12 +38,12 @@ class Network(NamedTuple):
         return np.asarray(self.level[self.tail] == self.level[self.head])
 
 
-def remove_each(order: Order, mass: Floats, weight: Floats, level: Floats, live: Bools) -> Floats:
+def remove_each(order: Order, mass: Floats, measure: Floats, level: Floats, live: Bools) -> Floats:
     """Return drop, energy and pool, stacked, for each `live` cell: those that hold a count."""
     shrink = order.size >= _CELLS_WORTH_SHRINKING
 
     def prepare() -> Network:
-        network = _side_by_side(order, mass, weight, level)
+        network = _side_by_side(order, mass, measure, level)
         return _shrunk(network, order, live) if shrink else _with_flow(network)
 
     network = tasks.interruptible(prepare, mass.size)
@@ -56,7 +56,7 @@ def remove_each(order: Order, mass: Floats, weight: Floats, level: Floats, live:
     response = np.zeros((3, len(network.level)))
 
     def solve(part: slice) -> None:
-        solved = graph, network.level, network.weight, network.flow
+        solved = graph, network.level, network.measure, network.flow
         tasks.stoppable(drain.remove_each, *solved, sinks[part], response)
 
     parts = tasks.slices(len(sinks), max(64, len(sinks) // _SLICES) if shrink else len(sinks))
@@ -72,18 +72,18 @@ def _shrunk(network: Network, order: Order, live: Bools) -> Network:
     return network._replace(node_of_cell=_first_twin(network)[network.node_of_cell])
 
 
-def _side_by_side(order: Order, mass: Floats, weight: Floats, level: Floats) -> Network:
+def _side_by_side(order: Order, mass: Floats, measure: Floats, level: Floats) -> Network:
     """Join all rows into one graph, with only the edges that can bind."""
     tail, head = order.edges
     lower = level.take(head, axis=1)
-    lightest = weight.min(axis=1, keepdims=True, where=weight > 0, initial=np.inf)
+    lightest = measure.min(axis=1, keepdims=True, where=measure > 0, initial=np.inf)
     # Cells at level zero are empty, and stay there.
     rows, kept = np.nonzero((lower > 0) & ((level.take(tail, axis=1) - lower) * lightest < 1))
     offset = (rows * order.size).astype(np.int32)
     return Network(
         np.arange(mass.size, dtype=np.int32),
         mass.ravel(),
-        weight.ravel(),
+        measure.ravel(),
         level.ravel(),
         tail[kept] + offset,
         head[kept] + offset,
@@ -113,7 +113,7 @@ def _leans_on_one_successor(network: Network, order: Order, live: Bools) -> Bool
 def _with_flow(network: Network) -> Network:
     tight = np.flatnonzero(network.tight)
     graph = adjacency(len(network.level), network.tail[tight], network.head[tight])
-    excess = network.mass - network.level * network.weight
+    excess = network.mass - network.level * network.measure
     within = np.zeros(len(tight))
     tasks.stoppable(dag.balance, graph, excess, within)
     flow = np.zeros(len(network.tail))
@@ -164,7 +164,7 @@ def _contract(network: Network, tied: Bools) -> Network:
     return Network(
         group[network.node_of_cell],
         np.asarray(np.bincount(group, network.mass), float),
-        np.asarray(np.bincount(group, network.weight), float),
+        np.asarray(np.bincount(group, network.measure), float),
         network.level[leads],
         edges.row.astype(np.int32, copy=False),
         edges.col.astype(np.int32, copy=False),
@@ -179,7 +179,7 @@ def _first_twin(network: Network) -> Nodes:
     below, above = degree[head] == 1, degree[tail] == 1
     leaves = np.concatenate([head[below], tail[above]])
     hub = np.concatenate([tail[below], ~head[above]])
-    keys = np.array([network.mass[leaves], network.weight[leaves], hub])
+    keys = np.array([network.mass[leaves], network.measure[leaves], hub])
     by_key = np.lexsort(keys)
     leaves = leaves[by_key]
     is_new = np.diff(keys[:, by_key], prepend=np.nan).any(axis=0)

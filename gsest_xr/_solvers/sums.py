@@ -7,7 +7,7 @@ from gsest_xr._types import Floats
 @kernel
 def over_observations(
     counts: Floats,
-    weight: Floats,
+    measure: Floats,
     base: Floats,
     base_level: Floats,
     drop: Floats,
@@ -19,10 +19,10 @@ def over_observations(
     A cell that is a block of its own adds exact zeros, not rounding errors times its count.
     """
     for row in range(len(counts)):
-        n = squares = weighted_n = weighted_squares = misfit = pull = 0.0
+        n = squares = scaled_n = scaled_squares = misfit = pull = 0.0
         mass_regained = regained = unspent = 0.0
         for cell in range(counts.shape[1]):
-            x, w = counts[row, cell], weight[row, cell]
+            x, w = counts[row, cell], measure[row, cell]
             if w == 0:
                 continue
             unit = 1 / w
@@ -32,13 +32,13 @@ def over_observations(
                 pull += x * residual
             n += x
             squares += x * x
-            weighted_n += x * unit
-            weighted_squares += x * x * unit
+            scaled_n += x * unit
+            scaled_squares += x * x * unit
             back = 1 - w * drop[row, cell]
             if back > 1e-10:
                 mass_regained += x * back
                 regained += x * back * unit
                 unspent += x * (unit - energy[row, cell])
-        summed[0, row], summed[1, row], summed[2, row] = n, squares, weighted_n
-        summed[3, row], summed[4, row], summed[5, row] = weighted_squares, misfit, pull
+        summed[0, row], summed[1, row], summed[2, row] = n, squares, scaled_n
+        summed[3, row], summed[4, row], summed[5, row] = scaled_squares, misfit, pull
         summed[6, row], summed[7, row], summed[8, row] = mass_regained, regained, unspent

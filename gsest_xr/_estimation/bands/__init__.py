@@ -18,7 +18,7 @@ class Request(NamedTuple):
 
     pmf: Floats
     counts: Floats
-    weight: Floats
+    measure: Floats
     order: Order
     prob: float
     draws: int
@@ -41,8 +41,8 @@ METHODS: dict[str, Callable[[Request], Band]] = {
     "monte-carlo": lambda r: _around_estimate(
         r, monte_carlo.critical_value(r.pmf, r.prob, r.draws, r.seed)
     ),
-    "exact": lambda r: Band(*exact.bounds(r.counts, r.weight, r.prob)),
-    "monotone": lambda r: Band(*monotone.bounds(r.counts, r.weight, r.order, r.prob)),
+    "exact": lambda r: Band(*exact.bounds(r.counts, r.measure, r.prob)),
+    "monotone": lambda r: Band(*monotone.bounds(r.counts, r.measure, r.order, r.prob)),
 }
 NORMAL_METHODS = ("asymptotic", "monte-carlo")
 
@@ -53,16 +53,16 @@ def band(method: str, request: Request) -> Band:
     if (lower > upper * (1 + 1e-12)).any():
         return Band(lower * np.nan, upper * np.nan)
     lower = np.minimum(lower, request.pmf).clip(0)
-    upper = np.maximum(upper, request.pmf).clip(None, 1) * (request.weight > 0)
+    upper = np.maximum(upper, request.pmf).clip(None, 1) * (request.measure > 0)
     return Band(lower, upper, critical_value)
 
 
-def too_small_for_normal(counts: Floats, weight: Floats) -> Bools:
+def too_small_for_normal(counts: Floats, measure: Floats) -> Bools:
     """Flag the tables on which the paper's band may cover less often than it claims."""
     n = counts.sum(axis=1)
     return np.asarray(
         (n > 0)
-        & (np.count_nonzero(weight, axis=1) > 1)
+        & (np.count_nonzero(measure, axis=1) > 1)
         & (n - counts.max(axis=1) < FEWEST_FOR_NORMAL)
     )
 

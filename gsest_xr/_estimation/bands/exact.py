@@ -43,9 +43,9 @@ def _inverse(
     return np.asarray(x)
 
 
-def bounds(counts: Floats, weight: Floats, prob: float) -> tuple[Floats, Floats]:
+def bounds(counts: Floats, measure: Floats, prob: float) -> tuple[Floats, Floats]:
     """Share the error equally among both sides of all possible cells."""
-    n, error = counts.sum(), (1 - prob) / (2 * np.count_nonzero(weight))
+    n, error = counts.sum(), (1 - prob) / (2 * np.count_nonzero(measure))
     return binomial_lower(counts, n, error), binomial_upper(counts, n, error)
 
 

@@ -43,10 +43,10 @@ class _Windows(NamedTuple):
         return np.moveaxis(sums[self.anchors], 0, axis)
 
 
-def bounds(counts: Floats, weight: Floats, order: Order, prob: float) -> tuple[Floats, Floats]:
+def bounds(counts: Floats, measure: Floats, order: Order, prob: float) -> tuple[Floats, Floats]:
     """Return lower and upper bounds on one table's probabilities. They may cross."""
     n, core = counts.sum(), order.core
-    tables = np.array([order.to_core(a) for a in (counts, weight)]).reshape(2, -1, *core.shape)
+    tables = np.array([order.to_core(a) for a in (counts, measure)]).reshape(2, -1, *core.shape)
     axes = tuple(range(2, tables.ndim))
     error = (1 - prob) / 2
 
@@ -55,9 +55,9 @@ def bounds(counts: Floats, weight: Floats, order: Order, prob: float) -> tuple[F
     lower = -_least(np.flip(tables, axes), opposite, error, lambda k, e: -binomial_lower(k, n, e))
     lower = np.flip(lower, tuple(axis - 1 for axis in axes))
 
-    possible = weight > 0
+    possible = measure > 0
     low, high = (
-        np.where(possible, order.from_core(side)[0], 0) * weight for side in (lower, upper)
+        np.where(possible, order.from_core(side)[0], 0) * measure for side in (lower, upper)
     )
     return low, high
 
@@ -68,7 +68,7 @@ def _least(
     error: float,
     bound: Callable[[Floats, float], Floats],
 ) -> Floats:
-    """Return for each cell the least `bound`, for each unit of weight, of a window before it."""
+    """Return for each cell the least `bound`, for each unit of measure, of a window before it."""
     from gsest_xr._solvers.graph import spread_maximum
 
     combinations = _combinations([list(_windows(factor)) for factor in factors])
@@ -79,9 +79,9 @@ def _least(
         for axis, windows in enumerate(combination):
             if axis + 1 >= len(totals) or totals[axis + 1][0] is not windows:
                 totals[axis + 1 :] = [(windows, windows.totals(totals[axis][1], axis + 2))]
-        counts, weight = totals[-1][1]
-        share = error / len(combinations) / max(1, int(np.count_nonzero(weight)))
-        density = np.where(weight > 0, bound(counts, share) * reciprocal(weight), np.inf)
+        counts, measure = totals[-1][1]
+        share = error / len(combinations) / max(1, int(np.count_nonzero(measure)))
+        density = np.where(measure > 0, bound(counts, share) * reciprocal(measure), np.inf)
         anchors = np.ix_(np.arange(len(least)), *(windows.anchors for windows in combination))
         least[anchors] = np.minimum(least[anchors], density)
 

@@ -18,7 +18,7 @@ Map = Callable[[Floats, Floats, Order], Floats]
 
 
 class Member(NamedTuple):
-    """One map in a stack. `nanoseconds` is its rough cost for each cell of each refit."""
+    """One map in a mixture. `nanoseconds` is its rough cost for each cell of each refit."""
 
     name: str
     apply: Map
@@ -27,12 +27,12 @@ class Member(NamedTuple):
     thread_safe: bool = True
 
 
-def _isotonic(mass: Floats, weight: Floats, order: Order) -> Floats:
-    return isotonic.project(order, mass, np.broadcast_to(weight, mass.shape)) * weight
+def _isotonic(mass: Floats, measure: Floats, order: Order) -> Floats:
+    return isotonic.project(order, mass, np.broadcast_to(measure, mass.shape)) * measure
 
 
-def _uniform(mass: Floats, weight: Floats, order: Order) -> Floats:
-    return np.outer(mass.sum(axis=1), weight / weight.sum())
+def _uniform(mass: Floats, measure: Floats, order: Order) -> Floats:
+    return np.outer(mass.sum(axis=1), measure / measure.sum())
 
 
 def _one_chain(order: Order) -> str | None:
@@ -94,8 +94,8 @@ def named(name: str, order: Order) -> Member:
 def given(name: str, probabilities: Floats) -> Member:
     """Return the member that always forecasts `probabilities`."""
 
-    def apply(mass: Floats, weight: Floats, order: Order) -> Floats:
-        if probabilities[weight == 0].any():
+    def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
+        if probabilities[measure == 0].any():
             raise ValueError(
                 "target gives probability to cells that support= rules out. "
                 "Set those to 0 and divide by the new sum."

@@ -11,13 +11,13 @@ from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints
 
 
-def apply(mass: Floats, weight: Floats, order: Order) -> Floats:
+def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
     """Fit each row, starting from the ramps of the row before, which is usually much alike."""
-    cells = np.flatnonzero(weight)
+    cells = np.flatnonzero(measure)
     if len(cells) < 3:
         return mass
     # An impossible cell keeps its place on the axis, as a cell of the mean size.
-    widths = np.where(weight > 0, weight / weight[cells].mean(), 1)
+    widths = np.where(measure > 0, measure / measure[cells].mean(), 1)
     place, size = (np.cumsum(widths) - widths / 2)[cells], widths[cells]
 
     result, ramps = np.zeros(mass.shape), np.array([len(cells) - 2, 2 * len(cells) - 3])

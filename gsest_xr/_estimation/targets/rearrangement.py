@@ -19,15 +19,15 @@ def objection(order: Order) -> str | None:
     return None
 
 
-def apply(mass: Floats, weight: Floats, order: Order) -> Floats:
+def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
     """Sort along each axis in turn; average over the sequences of axes, since they differ."""
-    if np.ptp(weight[weight > 0]) or (len(order.shape) > 1 and not weight.all()):
+    if np.ptp(measure[measure > 0]) or (len(order.shape) > 1 and not measure.all()):
         raise ValueError(
             "target='rearrangement' swaps cells, so they must be of one size and, in several "
             "dimensions, all possible. Drop measure= and support=, or use target='isotonic'."
         )
-    if not weight.all():
-        possible = np.flatnonzero(weight)[:: -1 if order.directions[0] == "decreasing" else 1]
+    if not measure.all():
+        possible = np.flatnonzero(measure)[:: -1 if order.directions[0] == "decreasing" else 1]
         result = mass.copy()
         if order.axes:
             result[:, possible] = np.sort(mass[:, possible])

@@ -1,4 +1,4 @@
-"""Kernel smoothers, and the variants of them that ``target="auto"`` stacks.
+"""Kernel smoothers, and the variants of them that ``target="auto"`` mixes.
 
 A width that depends on the data is worked out from the row at hand, so each refit has its own.
 """
@@ -24,40 +24,40 @@ def ladder(order: Order) -> list[float]:
     return [0.5 * 2.0**power for power in powers.tolist()]
 
 
-def plain(mass: Floats, weight: Floats, order: Order, width: float) -> Floats:
+def plain(mass: Floats, measure: Floats, order: Order, width: float) -> Floats:
     """Smooth over `width` cells on graphs and the longest chain, in proportion on the others."""
     longest = max((factor.size for factor in order.factors if factor.is_chain), default=1)
     widths = [width * f.size / longest if f.is_chain else width for f in order.factors]
-    return _spread(mass, weight, order, lambda tables: diffuse(tables, order, widths))
+    return _spread(mass, measure, order, lambda tables: diffuse(tables, order, widths))
 
 
-def widening(mass: Floats, weight: Floats, order: Order, rate: float) -> Floats:
+def widening(mass: Floats, measure: Floats, order: Order, rate: float) -> Floats:
     """Smooth little where the order starts and much in its tail."""
-    return _spread(mass, weight, order, lambda tables: diffuse_outwards(tables, order, rate))
+    return _spread(mass, measure, order, lambda tables: diffuse_outwards(tables, order, rate))
 
 
-def sharpened(mass: Floats, weight: Floats, order: Order, fraction: float) -> Floats:
+def sharpened(mass: Floats, measure: Floats, order: Order, fraction: float) -> Floats:
     """Smooth, then multiply by the smoothed ratio of data to fit, which restores peaks."""
     widths = _relative_widths(mass, order, fraction)
 
     def spread(rows: Floats) -> Floats:
-        return _spread(rows, weight, order, lambda tables: diffuse(tables, order, widths))
+        return _spread(rows, measure, order, lambda tables: diffuse(tables, order, widths))
 
-    density = _ratio(spread(mass), weight)
+    density = _ratio(spread(mass), measure)
     return _rescaled(density * spread(_ratio(mass, density)), mass)
 
 
-def margins(mass: Floats, weight: Floats, order: Order, fraction: float) -> Floats:
+def margins(mass: Floats, measure: Floats, order: Order, fraction: float) -> Floats:
     """Smooth the product of the margins, each made unimodal if it lies on a chain."""
     widths = _relative_widths(mass, order, fraction)
-    product = _independent(mass, weight, order, peaked=True)
-    return _spread(product, weight, order, lambda tables: diffuse(tables, order, widths))
+    product = _independent(mass, measure, order, peaked=True)
+    return _spread(product, measure, order, lambda tables: diffuse(tables, order, widths))
 
 
-def association(mass: Floats, weight: Floats, order: Order, fraction: float) -> Floats:
+def association(mass: Floats, measure: Floats, order: Order, fraction: float) -> Floats:
     """Keep the margins' detail, and smooth only the departure from independence."""
     widths = _relative_widths(mass, order, fraction)
-    product = _independent(mass, weight, order, peaked=False)
+    product = _independent(mass, measure, order, peaked=False)
     seen, expected = (
         diffuse(rows.reshape(-1, *order.shape), order, widths).reshape(mass.shape)
         for rows in (mass, product)
@@ -67,24 +67,24 @@ def association(mass: Floats, weight: Floats, order: Order, fraction: float) -> 
 
 
 def _spread(
-    mass: Floats, weight: Floats, order: Order, kernel: Callable[[Floats], Floats]
+    mass: Floats, measure: Floats, order: Order, kernel: Callable[[Floats], Floats]
 ) -> Floats:
     """Share each cell's mass among the cells near it, in proportion to kernel times size."""
-    tables, sizes = mass.reshape(-1, *order.shape), weight.reshape(order.shape)
-    if np.ptp(weight):
+    tables, sizes = mass.reshape(-1, *order.shape), measure.reshape(order.shape)
+    if np.ptp(measure):
         tables = _ratio(tables, kernel(np.broadcast_to(sizes, tables.shape)))
     return _rescaled((kernel(tables) * sizes).reshape(mass.shape), mass)
 
 
-def _independent(mass: Floats, weight: Floats, order: Order, peaked: bool) -> Floats:
+def _independent(mass: Floats, measure: Floats, order: Order, peaked: bool) -> Floats:
     densities = []
     for axis, factor in enumerate(order.factors):
-        margin, size = order.margin(mass, axis), order.margin(weight[None], axis)
+        margin, size = order.margin(mass, axis), order.margin(measure[None], axis)
         fitted = unimodal.apply(margin, size[0], order) if peaked and factor.is_chain else margin
         density = _ratio(fitted, size)
         shape = [-1 if other == axis else 1 for other in range(len(order.shape))]
         densities.append((density / density.max(axis=1, keepdims=True)).reshape(len(mass), *shape))
-    return _rescaled(reduce(np.multiply, densities).reshape(mass.shape) * weight, mass)
+    return _rescaled(reduce(np.multiply, densities).reshape(mass.shape) * measure, mass)
 
 
 def _relative_widths(mass: Floats, order: Order, fraction: float) -> list[float | Floats]:

@@ -7,12 +7,12 @@ from gsest_xr._solvers.order import Factor, Order
 from gsest_xr._types import Floats
 
 
-def apply(mass: Floats, weight: Floats, order: Order) -> Floats:
+def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
     """Find each row's best peak, then project the two sides of it."""
     from gsest_xr._solvers import chain
 
-    cells = np.flatnonzero(weight)
-    x, w = np.ascontiguousarray(mass[:, cells]), weight[cells]
+    cells = np.flatnonzero(measure)
+    x, w = np.ascontiguousarray(mass[:, cells]), measure[cells]
     peak = np.zeros(len(x), np.int64)
     chain.best_peaks(x, w, peak)
 

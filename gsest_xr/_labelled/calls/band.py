@@ -8,9 +8,9 @@ import xarray as xr
 from gsest_xr._estimation import bands
 from gsest_xr._labelled.inputs.arguments import (
     check_choice,
+    check_integer,
     check_probability,
     check_seed,
-    check_whole,
 )
 from gsest_xr._labelled.inputs.blocks import BY_TABLE, Block
 from gsest_xr._labelled.messages import warn
@@ -26,7 +26,7 @@ DRAWS = 100_000
 def check_options(ci_prob: float, method: str, draws: int) -> None:
     check_probability(ci_prob)
     check_choice("method", method, bands.METHODS)
-    check_whole("draws", draws, 1)
+    check_integer("draws", draws, 1)
 
 
 def band(
@@ -44,7 +44,7 @@ def band(
         critical, counted = np.full(len(ci), np.nan), tables.counts.any(axis=1)
 
         def one_table(row: int) -> None:
-            table = tables.pmf[row], tables.counts[row], tables.weight[row], tables.order(row)
+            table = tables.pmf[row], tables.counts[row], tables.measure[row], tables.order(row)
             request = bands.Request(*table, float(ci_prob), draws, seed)
             ci[row, 0], ci[row, 1], critical[row] = bands.band(method, request)
 
@@ -74,7 +74,7 @@ def _check_order(block: Block, crossed: Bools) -> None:
 
 
 def _check_sample(block: Block, tables: Tables, beta: Floats, critical: Floats) -> None:
-    few = bands.too_small_for_normal(tables.counts, tables.weight)
+    few = bands.too_small_for_normal(tables.counts, tables.measure)
     flattened = bands.peak_is_flattened(tables.counts, tables.pmf, beta, critical)
     if (small := few | flattened).any():
         reason = (

@@ -42,8 +42,8 @@ def compare(counts: xr.DataArray, fits: Any, loss: str, shared: dict[str, Any]) 
     )
     shared = {"loss": loss, **shared, "seed": check_seed(shared.get("seed"))}
 
-    def on_block(counts: Floats, weight: Floats, recipe: Recipe) -> list[Floats]:
-        return [counts, *cell_scores(counts, weight, recipe, loss)]
+    def on_block(counts: Floats, measure: Floats, recipe: Recipe) -> list[Floats]:
+        return [counts, *cell_scores(counts, measure, recipe, loss)]
 
     scores, rows, first = {}, {}, None
     for name, options in fits.items():

@@ -11,14 +11,14 @@ from gsest_xr._estimation.estimate import Recipe, estimate
 from gsest_xr._estimation.losses import LOSSES
 from gsest_xr._labelled.inputs import values
 from gsest_xr._labelled.inputs.alignment import aligned, like_input, numeric, widths, with_labels
-from gsest_xr._labelled.inputs.arguments import check_choice, check_free, check_seed, check_whole
+from gsest_xr._labelled.inputs.arguments import check_choice, check_free, check_integer, check_seed
 from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block, Part, map_tables
 from gsest_xr._labelled.inputs.doubts import raise_doubts
 from gsest_xr._labelled.inputs.labels.indexes import plain_coords
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.limits import check_size
 from gsest_xr._labelled.inputs.order import read_layout
-from gsest_xr._labelled.inputs.targets import Stack, read_stack
+from gsest_xr._labelled.inputs.targets import Targets, read_targets
 from gsest_xr._labelled.messages import show
 from gsest_xr._labelled.results import record
 from gsest_xr._types import Floats
@@ -42,21 +42,21 @@ class Job:
 
     counts: xr.DataArray
     layout: Layout
-    stack: Stack
+    targets: Targets
     recipe: Recipe
     support: xr.DataArray | None
     measure: xr.DataArray | None
     n: xr.DataArray | None
 
     def map(self, function: Any, outputs: list[Part]) -> list[xr.Variable]:
-        """Call ``function(counts, weight, recipe)`` on blocks of checked tables."""
+        """Call ``function(counts, measure, recipe)`` on blocks of checked tables."""
         recipe = self.recipe
 
         def checked(block: Block, counts: Any, support: Any, measure: Any, n: Any) -> Any:
-            weight = values.cell_weights(block, support, measure, "measure")
-            counts = values.whole_counts(block, counts, weight, n)
-            raise_doubts(block, counts, weight, recipe)
-            return function(counts, weight, recipe)
+            measure = values.cell_measure(block, support, measure, "measure")
+            counts = values.whole_counts(block, counts, measure, n)
+            raise_doubts(block, counts, measure, recipe)
+            return function(counts, measure, recipe)
 
         inputs = {
             "counts": (self.counts, BY_CELL),
@@ -87,7 +87,9 @@ def prepare(
     check_choice("loss", loss, LOSSES)
     if gaps is not None:
         check_choice("gaps", gaps, ["fill", "keep"])
-    folds = None if isinstance(cv, str) and cv == "loo" else check_whole("cv, unless 'loo',", cv, 2)
+    folds = (
+        None if isinstance(cv, str) and cv == "loo" else check_integer("cv, unless 'loo',", cv, 2)
+    )
     original = numeric(original, "counts")
     layout, labels = read_layout(original, order, dim, direction, gaps, complete=True)
     counts = with_labels(original, labels)
@@ -98,9 +100,9 @@ def prepare(
         beta = _stated_beta(beta)
     if folds and folds > 20:  # all folds are held at once
         check_size(folds * layout.order.size, "The folds have too many cells", "Lower cv=.")
-    stack = read_stack(target, layout, counts, original)
+    targets = read_targets(target, layout, counts, original)
     seed = 0 if folds is None and seed is None else check_seed(seed)
-    recipe = Recipe(layout.order, stack.members, loss, beta, folds, seed, layout.auto_axes)
+    recipe = Recipe(layout.order, targets.members, loss, beta, folds, seed, layout.auto_axes)
 
     if support is not None:
         support = like_input(support, original)
@@ -114,7 +116,7 @@ def prepare(
     if n is not None:
         n = n if isinstance(n, xr.DataArray) else xr.DataArray(_sample_size(n))
         n = aligned(n, counts.isel(dict.fromkeys(layout.dims, 0), drop=True), "n")
-    return Job(counts, layout, stack, recipe, support, measure, n)
+    return Job(counts, layout, targets, recipe, support, measure, n)
 
 
 def fit(original: xr.DataArray, order: Any, **options: Any) -> xr.Dataset:
@@ -148,11 +150,11 @@ def fit(original: xr.DataArray, order: Any, **options: Any) -> xr.Dataset:
     result = xr.Dataset(variables, plain_coords(job.counts))
     if members:
         result = result.assign_coords(member=[member.name for member in recipe.members])
-    return record.stamped(result, layout, job.stack)
+    return record.stamped(result, layout, job.targets)
 
 
-def _results(counts: Floats, weight: Floats, recipe: Recipe) -> list[Any]:
-    found, n = estimate(counts, weight, recipe), counts.sum(axis=1)
+def _results(counts: Floats, measure: Floats, recipe: Recipe) -> list[Any]:
+    found, n = estimate(counts, measure, recipe), counts.sum(axis=1)
     empirical = counts / np.where(n > 0, n, np.nan)[:, None]
     ways = [np.where(found.rising[:, a], "increasing", "decreasing") for a in recipe.auto_axes]
     return [found.pmf, empirical, found.targets, counts, found.beta, n, found.score, *ways]

@@ -8,7 +8,7 @@ import xarray as xr
 from gsest_xr._labelled.inputs.alignment import aligned, numeric
 from gsest_xr._labelled.inputs.blocks import BY_CELL, Block, map_tables
 from gsest_xr._labelled.inputs.order import read_layout
-from gsest_xr._labelled.inputs.values import cell_weights, refuse
+from gsest_xr._labelled.inputs.values import cell_measure, refuse
 from gsest_xr._solvers import isotonic
 from gsest_xr._types import Floats
 
@@ -30,14 +30,14 @@ def project(
 
 
 def _levels(block: Block, values: Any, weights: Any, support: Any) -> list[Floats]:
-    weight = cell_weights(block, support, weights, "weights")
+    measure = cell_measure(block, support, weights, "weights")
     mass = values.astype(float, copy=False) if support is None else np.where(support, values, 0.0)
     if values.dtype.kind == "f" and not -_LARGEST < mass.min() <= mass.max() < _LARGEST:
         mend = "Fill that cell in, or leave it out with support=values.notnull()."
         refuse(block, ~(np.abs(mass) < _LARGEST), values, "Values must be finite", mend)
     if weights is not None:
         # Scaling by a power of two rounds nothing.
-        weight = np.ldexp(weight, -np.frexp(weight.max(axis=1, keepdims=True))[1])
-        mass = mass * weight
-    level = isotonic.project(block.layout.order, mass, weight)
+        measure = np.ldexp(measure, -np.frexp(measure.max(axis=1, keepdims=True))[1])
+        mass = mass * measure
+    level = isotonic.project(block.layout.order, mass, measure)
     return [level if support is None else np.where(support, level, np.nan)]

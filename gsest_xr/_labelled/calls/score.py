@@ -50,8 +50,8 @@ def score(data: xr.Dataset, other: Any, loss: str) -> xr.DataArray:
                 "Fit on labels that cover both, or select the fit's labels from other."
             )
         # One more cell, to which the fit gives nothing, stands for all labels that it lacks.
-        pmf, weight = (np.pad(rows, ((0, 0), (0, 1))) for rows in (tables.pmf, tables.weight))
-        return [LOSSES[loss].expected(pmf, np.hstack([truth, beyond]), weight)]
+        pmf, measure = (np.pad(rows, ((0, 0), (0, 1))) for rows in (tables.pmf, tables.measure))
+        return [LOSSES[loss].expected(pmf, np.hstack([truth, beyond]), measure)]
 
     (result,) = fit.map(
         on_block,

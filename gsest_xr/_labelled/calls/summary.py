@@ -17,7 +17,7 @@ def summary(data: xr.Dataset, ci_prob: float | None, fmt: str) -> pd.DataFrame |
     """Tabulate the estimate, its standard error and its band."""
     check_choice("fmt", fmt, ["wide", "long", "xarray"])
     fit = reading.read(data)
-    fit.check_whole()
+    fit.verify()
     data = fit.data
     present = level_of_band(data)
     level = check_probability((present or 0.95) if ci_prob is None else ci_prob)

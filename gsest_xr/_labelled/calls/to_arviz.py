@@ -8,7 +8,7 @@ import xarray as xr
 from gsest_xr._estimation import draws as sampling
 from gsest_xr._estimation import targets
 from gsest_xr._estimation.targets import Member
-from gsest_xr._labelled.inputs.arguments import check_free, check_seed, check_whole
+from gsest_xr._labelled.inputs.arguments import check_free, check_integer, check_seed
 from gsest_xr._labelled.inputs.blocks import Block, Part
 from gsest_xr._labelled.inputs.labels.indexes import row_labels
 from gsest_xr._labelled.inputs.targets import Source, as_list, from_function
@@ -30,7 +30,7 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
     """Return an ``InferenceData`` on ArviZ 0, and a ``DataTree`` on ArviZ 1."""
     import arviz
 
-    draws, seed = check_whole("draws", draws, 1), check_seed(seed)
+    draws, seed = check_integer("draws", draws, 1), check_seed(seed)
     check_free(data.dims, ["chain", "draw"])
     fit = reading.read(data)
     if slashed := [dim for dim in data["pmf"].dims if "/" in str(dim)]:
@@ -78,9 +78,9 @@ def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
     def on_block(block: Block, tables: Tables, beta: Floats, stored: Floats) -> list[Floats]:
         drawn = np.full((len(beta), CHAINS * draws, tables.pmf.shape[1]), np.nan)
         for row in np.flatnonzero(tables.counts.any(axis=1)).tolist():
-            counts, weight, order = tables.counts[row], tables.weight[row], tables.order(row)
+            counts, measure, order = tables.counts[row], tables.measure[row], tables.order(row)
             members = [
-                _rebuilt(name, source, saved, functions, (counts, weight, order))
+                _rebuilt(name, source, saved, functions, (counts, measure, order))
                 for (name, source), saved in zip(
                     fit.members, np.atleast_2d(stored[row]), strict=True
                 )
@@ -88,7 +88,7 @@ def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
             rng = np.random.default_rng([seed, 1 + block.numbers[row]])
             shares = np.atleast_1d(beta[row])
             drawn[row] = sampling.posterior(
-                counts, weight, order, members, shares, len(drawn[row]), rng
+                counts, measure, order, members, shares, len(drawn[row]), rng
             )
         return [drawn]
 
@@ -109,12 +109,12 @@ def _rebuilt(
     table: tuple[Floats, Floats, Order],
 ) -> Member:
     """Return the member that gave the target `saved` for `table`."""
-    counts, weight, order = table
+    counts, measure, order = table
     if source == "named":
         return targets.named(name, order)
     if source == "given":
         return targets.given(name, saved)
-    again = functions[name].apply(counts[None], weight, order) / counts.sum()
+    again = functions[name].apply(counts[None], measure, order) / counts.sum()
     if not np.allclose(again, saved, rtol=1e-6, atol=1e-12):
         raise ValueError(f"target is not the function {name!r} that was fitted.")
     return functions[name]

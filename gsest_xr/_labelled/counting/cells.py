@@ -9,7 +9,7 @@ import pandas as pd
 
 from gsest_xr._labelled.counting.quantiles import quantiles
 from gsest_xr._labelled.counting.rows import Rows
-from gsest_xr._labelled.inputs.arguments import check_whole
+from gsest_xr._labelled.inputs.arguments import check_integer
 from gsest_xr._labelled.inputs.labels import spelling
 from gsest_xr._labelled.inputs.labels.holes import without_holes
 from gsest_xr._labelled.inputs.labels.indexes import (
@@ -85,7 +85,7 @@ def from_bins(rows: Rows, name: Hashable, bins: Any) -> Cells:
             raise ValueError(f"The bins of {name!r} overlap: {listing(bins)}. Make them disjoint.")
         return Cells(bins, lambda column: np.asarray(bins.get_indexer(pd.Index(column))))
     if np.ndim(bins) == 0:
-        count = check_whole("bins, unless a list of edges,", bins, 1)
+        count = check_integer("bins, unless a list of edges,", bins, 1)
         check_size(count, f"{name!r} has too many bins", "Use fewer.")
         ends = _quantile_edges(rows, name, np.array([0.0, 1.0]))
         return _between(np.linspace(ends[0], ends[1], count + 1), name, _time_type(rows, name))
@@ -107,7 +107,7 @@ def from_bins(rows: Rows, name: Hashable, bins: Any) -> Cells:
 
 def from_quantiles(rows: Rows, name: Hashable, given: Any) -> Cells:
     if np.ndim(given) == 0:
-        count = check_whole("quantiles, unless a list of probabilities,", given, 1)
+        count = check_integer("quantiles, unless a list of probabilities,", given, 1)
         levels = np.arange(count + 1) / count
     else:
         levels = np.asarray(given, float)

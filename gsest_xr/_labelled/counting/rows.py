@@ -29,7 +29,7 @@ class Rows:
         name = self.weights
 
         def visit(frame: pd.DataFrame) -> R:
-            return function(frame, _multiplicity(frame, name))
+            return function(frame, _weights(frame, name))
 
         if not self.lazy:
             return [visit(frame) for frame in self.partitions]
@@ -96,7 +96,7 @@ def _frame(names: list[Hashable], *arrays: Any) -> pd.DataFrame:
     return pd.DataFrame({name: array.ravel() for name, array in zip(names, arrays, strict=True)})
 
 
-def _multiplicity(frame: pd.DataFrame, name: Hashable | None) -> Floats:
+def _weights(frame: pd.DataFrame, name: Hashable | None) -> Floats:
     if name is None:
         return np.ones(len(frame))
     weight = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)

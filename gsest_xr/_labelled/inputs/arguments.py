@@ -21,7 +21,7 @@ def check_known(argument: str, names: Iterable[object], known: Iterable[object],
         )
 
 
-def check_whole(name: str, value: object, least: int) -> int:
+def check_integer(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {show(value)}.")
     return int(value)
@@ -37,7 +37,7 @@ def check_seed(seed: int | np.random.Generator | None) -> int:
     """Settle on one integer, so that every chunk of a lazy result draws alike."""
     if seed is None or isinstance(seed, np.random.Generator):
         return int(np.random.default_rng(seed).integers(2**31))
-    return check_whole("seed", seed, 0)
+    return check_integer("seed", seed, 0)
 
 
 def check_free(taken: Iterable[object], needed: Collection[str]) -> None:

@@ -11,7 +11,7 @@ from gsest_xr._types import Floats
 _PATIENCE_IN_SECONDS = 60
 
 
-def raise_doubts(block: Block, counts: Floats, weight: Floats, recipe: Recipe) -> None:
+def raise_doubts(block: Block, counts: Floats, measure: Floats, recipe: Recipe) -> None:
     seconds = seconds_to_refit(counts, recipe)
     if seconds > _PATIENCE_IN_SECONDS:
         warn(
@@ -23,13 +23,13 @@ def raise_doubts(block: Block, counts: Floats, weight: Floats, recipe: Recipe) -
         return
     for axis in recipe.order.axes:
         if axis not in recipe.auto_axes and not _check_negative_labels(block, counts, axis):
-            _check_direction(block, counts, weight, recipe, axis)
+            _check_direction(block, counts, measure, recipe, axis)
 
 
 def _check_direction(
-    block: Block, counts: Floats, weight: Floats, recipe: Recipe, axis: int
+    block: Block, counts: Floats, measure: Floats, recipe: Recipe, axis: int
 ) -> None:
-    against = direction.runs_against(counts, weight, recipe.order, axis)
+    against = direction.runs_against(counts, measure, recipe.order, axis)
     if against.any():
         name, stated = block.layout.names[axis], recipe.order.directions[axis]
         other = "increasing" if stated == "decreasing" else "decreasing"

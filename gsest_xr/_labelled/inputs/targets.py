@@ -1,4 +1,4 @@
-"""Read the argument `target` into the members of a stack."""
+"""Read the argument `target` into the members of a mixture."""
 
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
@@ -18,7 +18,7 @@ from gsest_xr._types import Floats
 Source = Literal["named", "given", "function"]
 
 
-class Stack(NamedTuple):
+class Targets(NamedTuple):
     """The members, and where each came from, which decides how a saved fit rebuilds it."""
 
     members: tuple[Member, ...]
@@ -29,7 +29,9 @@ def as_list(target: Any) -> list[Any]:
     return list(target) if isinstance(target, list | tuple) else [target]
 
 
-def read_stack(target: Any, layout: Layout, counts: xr.DataArray, original: xr.DataArray) -> Stack:
+def read_targets(
+    target: Any, layout: Layout, counts: xr.DataArray, original: xr.DataArray
+) -> Targets:
     """`counts` has the labels of the result, and `original` those that the user passed."""
     found: dict[str, tuple[Member, Source]] = {}
 
@@ -58,7 +60,7 @@ def read_stack(target: Any, layout: Layout, counts: xr.DataArray, original: xr.D
             )
     if not found:
         raise ValueError("target is an empty list. Name a target; for none at all, pass beta=0.")
-    return Stack(*zip(*found.values(), strict=True))
+    return Targets(*zip(*found.values(), strict=True))
 
 
 def one_table(array: xr.DataArray, layout: Layout) -> xr.DataArray:
@@ -75,12 +77,12 @@ def from_function(
     ordered = table.transpose(*layout.dims)
     owner = f"The result of the target {name!r}"
 
-    def apply(mass: Floats, weight: Floats, order: Order) -> Floats:
+    def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
         result = np.empty(mass.shape)
         for row, x in enumerate(mass):
             frequencies = ordered.copy(data=layout.from_cells(x / x.sum())).transpose(*table.dims)
             result[row] = _distribution(function(frequencies), table, layout, owner) * x.sum()
-        if result[:, weight == 0].any():
+        if result[:, measure == 0].any():
             raise ValueError(f"{owner} gives probability to cells that support= rules out.")
         return result
 

@@ -20,36 +20,38 @@ def refuse(block: Block, flagged: Bools, values: NDArray[Any], rule: str, mend: 
         raise ValueError(f"{rule}, but found {value:.10g} at {block.first_cell(flagged)}. {mend}")
 
 
-def cell_weights(
+def cell_measure(
     block: Block, support: NDArray[Any] | None, sizes: NDArray[Any] | None, name: str
 ) -> Floats:
     """Return the size of each cell, and 0 for cells that are impossible or have no label."""
     layout = block.layout
     if support is None:
         labelled = [axis.size if axis.cell is None else len(axis.cell) for axis in layout.axes]
-        weight = layout.to_cells(np.ones((len(block.numbers), *labelled)))
+        measure = layout.to_cells(np.ones((len(block.numbers), *labelled)))
     else:
         odd = (support != 0) & (support != 1)
         refuse(block, odd, support, "support must be True or False", "Pass a boolean DataArray.")
-        weight = support.astype(float)
+        measure = support.astype(float)
     if sizes is None:
-        return weight
-    odd = (weight > 0) & ~((sizes > 0) & np.isfinite(sizes))
+        return measure
+    odd = (measure > 0) & ~((sizes > 0) & np.isfinite(sizes))
     mend = "Mark cells that should not count with support=."
     refuse(block, odd, sizes, f"{name} must be positive and finite", mend)
-    weight = np.where(weight > 0, sizes, 0).astype(float)
+    measure = np.where(measure > 0, sizes, 0).astype(float)
     if layout.order.kind in ("grid", "dag"):  # their solvers add light cells to heavy ones
-        lost = (weight > 0) & (weight * _WIDEST_RATIO < weight.max(axis=1, keepdims=True))
+        lost = (measure > 0) & (measure * _WIDEST_RATIO < measure.max(axis=1, keepdims=True))
         rule = f"On this order, {name} must lie within a factor of {_WIDEST_RATIO:g}"
-        refuse(block, lost, weight, rule, f"Clip the smallest. {mend}")
-    return weight
+        refuse(block, lost, measure, rule, f"Clip the smallest. {mend}")
+    return measure
 
 
-def whole_counts(block: Block, raw: NDArray[Any], weight: Floats, n: NDArray[Any] | None) -> Floats:
+def whole_counts(
+    block: Block, raw: NDArray[Any], measure: Floats, n: NDArray[Any] | None
+) -> Floats:
     """Return a copy of `raw` as whole, non-negative floats."""
     counts = raw.astype(float, order="C")
     if raw.dtype.kind == "f":
-        _empty_the_missing(block, counts, weight)
+        _empty_the_missing(block, counts, measure)
         refuse(block, np.isinf(counts), raw, "Counts must be finite", "Correct that cell.")
     if counts.min() < 0:
         mend = "Correct that cell, or use .gs.project() for values that are not counts."
@@ -58,10 +60,10 @@ def whole_counts(block: Block, raw: NDArray[Any], weight: Floats, n: NDArray[Any
         counts = _from_shares(block, counts, n.astype(float))
     elif raw.dtype.kind == "f":
         counts = _rounded(block, counts)
-    if not weight.all():
+    if not measure.all():
         rule = "A cell that support= marks as impossible cannot have counts"
         refuse(
-            block, (weight == 0) & (counts > 0), counts, rule, "Widen it, or set that cell to 0."
+            block, (measure == 0) & (counts > 0), counts, rule, "Widen it, or set that cell to 0."
         )
 
     totals = counts.sum(axis=1)
@@ -79,10 +81,10 @@ def whole_counts(block: Block, raw: NDArray[Any], weight: Floats, n: NDArray[Any
     return counts
 
 
-def _empty_the_missing(block: Block, counts: Floats, weight: Floats) -> None:
+def _empty_the_missing(block: Block, counts: Floats, measure: Floats) -> None:
     missing = np.isnan(counts)
     counts[missing] = 0
-    missing &= weight > 0
+    missing &= measure > 0
     if missing.any():
         warn(
             f"NaN is read as an empty cell ({missing.sum():,} of them, the first at "

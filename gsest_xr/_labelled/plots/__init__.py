@@ -39,7 +39,7 @@ def plot(data: xr.Dataset, ax: Any, log: bool) -> Any:
             f"is {_MOST_FACETS}. Select some tables with .sel(), or plot a part of fit.pmf itself."
         )
     fit = fit.computed()
-    fit.check_whole()
+    fit.verify()
     if kind is network:
         record.check_own(fit.data)
 

@@ -11,7 +11,7 @@ from gsest_xr._estimation.direction import oriented
 from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block, Part, map_tables
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.targets import Source
-from gsest_xr._labelled.inputs.values import cell_weights
+from gsest_xr._labelled.inputs.values import cell_measure
 from gsest_xr._labelled.results import record
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats
@@ -33,7 +33,7 @@ class Fit:
         """Return this fit with its values in memory."""
         return replace(self, data=self.data.compute())
 
-    def check_whole(self) -> None:
+    def verify(self) -> None:
         """Run the checks of `map` now, for calls that load the fit anyway."""
         self.map(lambda block, tables: [block.numbers], [BY_TABLE])[0].load()
 
@@ -54,12 +54,12 @@ class Fit:
             if not whole.all():
                 where = block.tables(~whole)
                 raise record.not_whole(f"The fit was masked or joined on other labels{where}")
-            weight = cell_weights(block, rest.pop("support"), rest.pop("measure"), "measure")
+            measure = cell_measure(block, rest.pop("support"), rest.pop("measure"), "measure")
             rising = np.tile(layout.order.rising, (len(n), 1))
             for name, axis in chosen.items():
                 rising[:, axis] = rest.pop(name)
             return function(
-                block, Tables(pmf.astype(float), counts, weight, layout.order, rising), **rest
+                block, Tables(pmf.astype(float), counts, measure, layout.order, rising), **rest
             )
 
         return map_tables(checked, layout, data["pmf"], inputs | more, outputs)
@@ -71,7 +71,7 @@ class Tables:
 
     pmf: Floats
     counts: Floats
-    weight: Floats
+    measure: Floats
     stated_order: Order
     rising: Bools
 

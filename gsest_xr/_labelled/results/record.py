@@ -15,7 +15,7 @@ import xarray as xr
 
 from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, as_text, locate
 from gsest_xr._labelled.inputs.layout import Axis, Layout, unless_trivial
-from gsest_xr._labelled.inputs.targets import Source, Stack
+from gsest_xr._labelled.inputs.targets import Source, Targets
 from gsest_xr._solvers.order import Factor
 from gsest_xr._types import Ints
 
@@ -28,11 +28,11 @@ def direction_name(name: Hashable) -> str:
     return f"direction_{name}".replace("/", "_")  # a slash would start a group in a file
 
 
-def stamped(fit: xr.Dataset, layout: Layout, stack: Stack) -> xr.Dataset:
+def stamped(fit: xr.Dataset, layout: Layout, targets: Targets) -> xr.Dataset:
     """Add the record and the format version to `fit`."""
     record = {
         "axes": [_describe(fit, axis) for axis in layout.axes],
-        "members": [[m.name, source] for m, source in zip(*stack, strict=True)],
+        "members": [[m.name, source] for m, source in zip(*targets, strict=True)],
     }
     text = json.dumps(record, separators=(",", ":"))
     attrs = {"long_name": "checksum of the order and targets", "record": text}

@@ -118,7 +118,7 @@ def test_fits_with_different_orders_do_not_borrow_the_first_ones():
         joined.gs.cdf()
 
 
-def test_a_plain_fit_and_a_stack_can_be_joined():
+def test_fits_with_one_target_and_several_can_be_joined():
     fits = [BATCH[0].gs.fit(target=target) for target in ("isotonic", "auto")]
     band = xr.concat(fits, "way", data_vars="all", join="outer").gs.band()
     xr.testing.assert_equal(band.ci[1], fits[1].gs.band().ci)
