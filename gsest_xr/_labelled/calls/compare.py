@@ -13,6 +13,7 @@ from gsest_xr._labelled.calls.fit import prepare
 from gsest_xr._labelled.inputs.alignment import aligned
 from gsest_xr._labelled.inputs.arguments import check_choice, check_seed
 from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE
+from gsest_xr._labelled.inputs.labels.door import normalised
 from gsest_xr._labelled.inputs.labels.sequence import check_no_totals
 from gsest_xr._labelled.messages import listing
 from gsest_xr._types import Floats
@@ -36,9 +37,10 @@ def compare(counts: xr.DataArray, fits: Any, loss: str, shared: dict[str, Any]) 
             "compare takes a mapping from names to the options of fit, such as "
             "{'stacked': {}, 'raw': {'beta': 0}}."
         )
+    counts = normalised(counts)
     # Fits may sort the cells differently, so their scores are paired by label.
     counts = counts.assign_coords(
-        {d: counts.get_index(d) for d in counts.dims if d not in counts.indexes}
+        {d: counts.get_index(d) for d in counts.dims if d not in counts.xindexes}
     )
     shared = {"loss": loss, **shared, "seed": check_seed(shared.get("seed"))}
 

@@ -16,17 +16,17 @@ _LARGEST = 1e280  # leaves room to add up values and multiply by weights
 
 
 def project(
-    array: xr.DataArray, order: Any, dim: Any, direction: Any, weights: Any, support: Any
+    original: xr.DataArray, order: Any, dim: Any, direction: Any, weights: Any, support: Any
 ) -> xr.DataArray:
-    """Project every table; the result has the labels of `array`, in their sequence."""
-    array = numeric(array, "values")
+    """Project every table; the result has the labels of `original`, in their sequence."""
+    array = numeric(original, "values")
     layout, _ = read_layout(array, order, dim, direction, "keep", complete=False)
     inputs = {"values": (array, BY_CELL)} | {
         name: (None if given is None else aligned(given, array, name), BY_CELL)
         for name, given in {"weights": weights, "support": support}.items()
     }
     (level,) = map_tables(_levels, layout, array, inputs, [BY_CELL])
-    return array.copy(deep=False, data=level.data).drop_encoding()
+    return original.copy(deep=False, data=level.data).drop_encoding()
 
 
 def _levels(block: Block, values: Any, weights: Any, support: Any) -> list[Floats]:

@@ -74,7 +74,7 @@ def _matchable(other: xr.DataArray, pmf: xr.DataArray, dims: tuple[Hashable, ...
     for dim in dims:
         cells, given = pmf.get_index(dim), other.get_index(dim)
         strangers = given[locate(given, cells) < 0]
-        if dim not in other.indexes:
+        if dim not in other.xindexes:
             # Bare cells are numbered from 0, as they are in a fit.
             other = other if len(strangers) else other.assign_coords({dim: given})
         elif 0 < len(strangers) < len(given):

@@ -66,7 +66,7 @@ def from_values(rows: Rows, name: Hashable) -> Cells:
     seen = first.append([other for other in others if len(other)]).unique()
     if isinstance(seen, pd.CategoricalIndex) or not len(seen):
         return _listed(seen)
-    seen = values_of(seen)
+    seen = as_index(seen)
     if seen.dtype.kind in "iufm":
         return _listed(_full_range(seen, name))
     if isinstance(seen, pd.DatetimeIndex | pd.PeriodIndex):

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.labels.door import normalised
 from gsest_xr._labelled.inputs.labels.indexes import (
     Index,
     check_distinct,
@@ -25,12 +26,13 @@ _CLOSED_INTEGERS = re.compile(r"\[-?\d+, ?-?\d+\]")
 
 
 def numeric(array: object, name: str) -> xr.DataArray:
-    """Return `array` with NumPy or Dask numbers inside; missing values become NaN."""
+    """Return `array`, normalised, with NumPy or Dask numbers inside; missing values become NaN."""
     if not isinstance(array, xr.DataArray):
         raise TypeError(
             f"{name} must be a DataArray, so that its cells match by label, not a "
             f"{type(array).__name__}. Wrap plain values with table.copy(data=values)."
         )
+    array = normalised(array)
     if isinstance(array.dtype, np.dtype) and array.dtype.kind in "iufb":
         return array
     if array.dtype.kind in "iufbO":
@@ -79,24 +81,24 @@ def aligned(
                 "Rename that dimension, or select along it."
             )
         wanted = like.get_index(dim)
-        if dim not in array.indexes:
+        if dim not in array.xindexes:
             if array.sizes[dim] != len(wanted):
                 raise ValueError(
                     f"{name} has {array.sizes[dim]} cells along {dim!r} where the table has "
                     f"{len(wanted)}. Give it a coordinate, so that cells match by label."
                 )
             continue
-        check_distinct(array.indexes[dim], f"{dim!r} of {name}", "Give each label one value.")
-        source = locate(wanted, array.indexes[dim])
+        check_distinct(array.get_index(dim), f"{dim!r} of {name}", "Give each label one value.")
+        source = locate(wanted, array.get_index(dim))
         if fill is not None and (source < 0).all():
             raise ValueError(
                 f"No label of {dim!r} in {name} matches the table's: it has "
-                f"{listing(array.indexes[dim])} against {listing(wanted)}. Relabel it."
+                f"{listing(array.get_index(dim))} against {listing(wanted)}. Relabel it."
             )
         if fill is None and (source < 0).any():
             raise ValueError(
                 f"{name} lacks the labels {listing(wanted[source < 0])} of {dim!r}; it has "
-                f"{listing(array.indexes[dim])}. Give it a value for every cell."
+                f"{listing(array.get_index(dim))}. Give it a value for every cell."
             )
         data = _take(data, dim, source, {name: fill})
     return data[name]
@@ -106,21 +108,19 @@ def like_input(array: object, original: xr.DataArray) -> Any:
     """Label the bare dimensions of `array` as in `original`, before its cells are sorted."""
     if not isinstance(array, xr.DataArray):
         return array
-    data = array.to_dataset(name="values")
+    array = normalised(array)
     for dim in array.dims:
-        if dim not in array.indexes and array.sizes[dim] == original.sizes.get(dim):
-            data = relabel(data, dim, original.get_index(dim))
-    return data["values"].rename(array.name)
+        if dim not in array.xindexes and array.sizes[dim] == original.sizes.get(dim):
+            array = relabel(array, dim, original.get_index(dim))
+    return array
 
 
 def widths(counts: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray:
     """Multiply the widths of all interval coordinates along `dims`."""
     sizes = []
-    for name, index in counts.indexes.items():
-        (dim,) = counts[name].dims
-        if dim not in dims or (isinstance(index, pd.MultiIndex) and name == dim):
-            continue
-        labels = values_of(index.get_level_values(name) if name != dim else index)
+    along = {name: dim for dim in dims for name in level_names(counts, dim)}
+    for name, dim in along.items():
+        labels = values_of(counts.get_index(dim).get_level_values(name))  # type: ignore[arg-type]
         if isinstance(labels, pd.IntervalIndex):
             width = labels.length.to_numpy()
             if labels.closed == "both" and width.dtype.kind in "iu":
@@ -146,6 +146,11 @@ def widths(counts: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray:
             "none. Give the sizes of the cells as a DataArray."
         )
     return math.prod(sizes[1:], start=sizes[0])
+
+
+def level_names(array: xr.DataArray, dim: Hashable) -> list[Hashable]:
+    """Name the coordinates that label `dim`: the levels of a stack, or else its own."""
+    return list(array.get_index(dim).names) if dim in array.xindexes else []
 
 
 def _take(data: xr.Dataset, dim: Hashable, source: Ints, fill: Mapping[Any, Any]) -> xr.Dataset:

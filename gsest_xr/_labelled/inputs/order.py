@@ -57,7 +57,7 @@ def read_layout(
     sizes = {d: size for d, size in array.sizes.items() if d in dims or array.chunks is None}
     for d, index in indexes.items():
         check_distinct(index, repr(d), f"Add them up with .groupby({d!r}).sum().")
-        if d not in array.indexes and d not in orders:
+        if d not in array.xindexes and d not in orders:
             _check_bare(array, d)
         stacked = isinstance(index, pd.MultiIndex) and d not in orders
         columns: dict[Hashable, Index] = {d: index}

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gsest_xr._estimation.direction import oriented
 from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block, Part, map_tables
+from gsest_xr._labelled.inputs.labels.door import normalised
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.targets import Source
 from gsest_xr._labelled.inputs.values import cell_measure
@@ -84,13 +85,14 @@ def read(data: xr.Dataset) -> Fit:
     """Check that `data` is a whole fit of a known format, and rebuild its layout."""
     record.check_version(data)
     _check_present(data, ["pmf", "empirical", "target", "counts", "beta", "n", record.SETUP])
+    data = normalised(data)
     layout, members = record.restored(data)
     if set(layout.dims) & set(data["n"].dims):
         raise record.not_whole("The fit was masked along its support")
     chosen = [record.direction_name(layout.names[axis]) for axis in layout.auto_axes]
     _check_present(data, chosen + ["ci_prob"] * ("ci" in data.data_vars))
     for axis in layout.axes:
-        if axis.dim not in axis.names and axis.dim not in data.indexes:  # unstacked to be saved
+        if axis.dim not in axis.names and axis.dim not in data.xindexes:  # unstacked to be saved
             levels: Any = list(axis.names)
             data = data.set_index({axis.dim: levels})
     return Fit(data, layout, members)

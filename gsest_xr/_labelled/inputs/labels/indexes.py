@@ -1,46 +1,27 @@
 """Match labels with one another, and write them in types that files can hold."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from decimal import Decimal, InvalidOperation
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.labels.door import Index, as_index, relabel
 from gsest_xr._labelled.messages import listing
 from gsest_xr._types import Ints
 
-Index: TypeAlias = "pd.Index[Any]"
-
-
-def as_index(labels: Iterable[object]) -> Index:
-    """Make an index in which tuples stay single labels."""
-    if isinstance(labels, xr.DataArray):
-        labels = labels.variable.to_index_variable().to_index()
-    if not isinstance(labels, range | pd.Index | pd.Series | np.ndarray):
-        labels = list(labels)
-    return pd.Index(labels, tupleize_cols=False)
+__all__ = ["Index", "as_index", "relabel"]
 
 
 def values_of(index: Index) -> Index:
-    """Unwrap categoricals, nullable numbers and objects into the most specific index."""
-    if isinstance(index, pd.MultiIndex | xr.CFTimeIndex):
+    """Return the labels of a Categorical in their own type."""
+    if not isinstance(index, pd.CategoricalIndex):
         return index
-    if isinstance(index, pd.CategoricalIndex) and not index.hasnans:
-        return as_index(values_of(index.categories).take(index.codes))
-    if not isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufb":
-        return as_index(index.to_numpy())
-    if pd.api.types.infer_dtype(index) == "bytes":  # as classic netCDF files hold text
-        return as_index(label.decode(errors="replace") for label in index)
-    if index.dtype == object or isinstance(index, pd.CategoricalIndex):
-        kind = pd.api.types.infer_dtype(index)
-        if kind in ("date", "decimal"):
-            return pd.DatetimeIndex(index) if kind == "date" else index.astype(float)
-        return index if kind == "string" else as_index(index.tolist())
-    return index
+    return as_index(index.tolist()) if index.hasnans else index.categories.take(index.codes)
 
 
 def is_text(index: Index) -> bool:
@@ -140,7 +121,8 @@ def plain_coords(array: xr.DataArray) -> xr.Coordinates:
     """Return the coordinates in plain types. Intervals also get ``_left`` and ``_right`` ends."""
     result = array.coords.to_dataset()
     for name, coordinate in array.coords.items():
-        index = array.indexes.get(name)
+        known = array.xindexes.get(name)
+        index = known.index if isinstance(known, xr.indexes.PandasIndex) else None
         if isinstance(index, pd.MultiIndex):
             if name in array.dims:
                 result = relabel(result, name, plain(index))
@@ -156,20 +138,6 @@ def plain_coords(array: xr.DataArray) -> xr.Coordinates:
                 data = column.to_numpy().reshape(coordinate.shape)
                 result = result.assign_coords({key: (coordinate.dims, data, coordinate.attrs)})
     return result.coords
-
-
-def relabel(data: xr.Dataset, dim: Hashable, labels: Index) -> xr.Dataset:
-    """Put new `labels` on `dim`, keeping the attributes of the old."""
-    names = [dim, *labels.names] if isinstance(labels, pd.MultiIndex) else [dim]
-    attrs = {name: data[name].attrs for name in names if name in data.coords}
-    data = data.drop_vars(list(attrs))
-    if isinstance(labels, pd.MultiIndex):
-        data = data.assign_coords(xr.Coordinates.from_pandas_multiindex(labels.copy(), dim))
-    else:
-        data = data.assign_coords({dim: labels.rename(dim)})
-    for name, kept in attrs.items():
-        data[name].attrs.update(kept)
-    return data
 
 
 def row_labels(array: xr.DataArray, dim: Any) -> Index:
