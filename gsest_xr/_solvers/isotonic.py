@@ -1,6 +1,5 @@
 """The solvers' front door: pick the kernel for an order and share out the rows."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +55,7 @@ def project(order: Order, mass: Floats, measure: Floats) -> Floats:
         problem = order.core, mass[rows], measure[rows], level[rows]
         tasks.interruptible(lambda: _project(*problem), mass[rows].size)
 
-    _for_rows(solve, mass)
+    tasks.for_rows(solve, mass.shape, "tables")
     return order.from_core(level)
 
 
@@ -71,7 +70,7 @@ def remove_each(order: Order, counts: Floats, measure: Floats) -> Removal:
         problem = base[rows], measure[rows], base_level[rows]
         _respond(order.core, *problem, counts[rows] > 0, response[:, rows])
 
-    _for_rows(solve, counts)
+    tasks.for_rows(solve, counts.shape, "tables")
     return Removal(*(order.from_core(part) for part in (level, base, base_level, *response)))
 
 
@@ -83,11 +82,6 @@ def totals(counts: Floats, measure: Floats, removal: Removal) -> Totals:
     arrays = counts, measure, removal.base, removal.base_level, removal.drop, removal.energy
     sums.over_observations(*(np.require(array, float, ["C", "W"]) for array in (*arrays, summed)))
     return Totals(*summed)
-
-
-def _for_rows(solve: Callable[[slice], None], rows: Floats) -> None:
-    parts = tasks.slices(len(rows), tasks.CELLS_IN_A_TASK // rows.shape[1])
-    tasks.run(solve, parts, "tables", threaded=len(parts) > 1)
 
 
 def _project(order: Order, mass: Floats, measure: Floats, level: Floats) -> None:

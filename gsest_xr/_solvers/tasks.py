@@ -44,6 +44,17 @@ def run(
     return results
 
 
+def for_rows(
+    function: Callable[[slice], None],
+    shape: tuple[int, ...],
+    label: str,
+    cells: int = CELLS_IN_A_TASK,
+) -> None:
+    """Call `function` on slices of an array's rows, of about so many `cells` each."""
+    parts = slices(shape[0], cells // shape[1])
+    run(function, parts, label, threaded=len(parts) > 1)
+
+
 def interruptible(function: Callable[[], R], cells: int) -> R:
     """Call `function`; on many cells do so in a worker, which frees the main thread for Ctrl-C."""
     return run(lambda _: function(), [None], "preparing", threaded=cells > CELLS_IN_A_TASK)[0]

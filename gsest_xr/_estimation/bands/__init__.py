@@ -14,7 +14,7 @@ FEWEST_FOR_NORMAL = 30
 
 
 class Request(NamedTuple):
-    """One table, and what is asked of its band."""
+    """Tables with counts and one order, as rows, and what is asked of their bands."""
 
     pmf: Floats
     counts: Floats
@@ -28,11 +28,11 @@ class Request(NamedTuple):
 class Band(NamedTuple):
     lower: Floats
     upper: Floats
-    critical_value: float = np.nan
+    critical_value: Floats | float = np.nan
 
 
-def _around_estimate(request: Request, critical_value: float) -> Band:
-    reach = critical_value / np.sqrt(request.counts.sum())
+def _around_estimate(request: Request, critical_value: Floats) -> Band:
+    reach = (critical_value / np.sqrt(request.counts.sum(axis=1)))[:, None]
     return Band(request.pmf - reach, request.pmf + reach, critical_value)
 
 
@@ -50,8 +50,8 @@ NORMAL_METHODS = ("asymptotic", "monte-carlo")
 def band(method: str, request: Request) -> Band:
     """Return a band within 0 and 1 that holds the estimate, or NaN if its bounds cross."""
     lower, upper, critical_value = METHODS[method](request)
-    if (lower > upper * (1 + 1e-12)).any():
-        return Band(lower * np.nan, upper * np.nan)
+    crossed = (lower > upper * (1 + 1e-12)).any(axis=1)
+    lower[crossed] = upper[crossed] = np.nan
     lower = np.minimum(lower, request.pmf).clip(0)
     upper = np.maximum(upper, request.pmf).clip(None, 1) * (request.measure > 0)
     return Band(lower, upper, critical_value)

@@ -8,8 +8,17 @@ from gsest_xr._types import Floats
 _NUMBERS_AT_ONCE = 2**19
 
 
-def critical_value(pmf: Floats, prob: float, draws: int, seed: int) -> float:
-    """Return the `prob` quantile of ``max|W - p * sum(W)|`` for ``W_j ~ N(0, p_j)``."""
+def critical_value(pmf: Floats, prob: float, draws: int, seed: int) -> Floats:
+    """Return each row's `prob` quantile of ``max|W - p * sum(W)|`` for ``W_j ~ N(0, p_j)``."""
+    # A few large tables share out their draws instead.
+    threaded = len(pmf) > 1 and draws * pmf.shape[1] <= _NUMBERS_AT_ONCE * len(pmf)
+    found = tasks.run(
+        lambda p: _quantile(p, prob, draws, seed), list(pmf), "bands", threaded=threaded
+    )
+    return np.array(found, float)
+
+
+def _quantile(pmf: Floats, prob: float, draws: int, seed: int) -> float:
     p = np.sort(pmf[pmf > 0])  # sorted, so that the sequence of the labels has no say
     maxima = np.empty(draws)
 

@@ -17,7 +17,6 @@ from gsest_xr._labelled.messages import warn
 from gsest_xr._labelled.results import reading, record
 from gsest_xr._labelled.results.bands import BOUNDS, with_band, without_band
 from gsest_xr._labelled.results.reading import Tables
-from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
 DRAWS = 100_000
@@ -42,13 +41,12 @@ def band(
     def on_block(block: Block, tables: Tables, beta: Floats) -> list[Floats]:
         ci = np.full((len(tables.pmf), 2, tables.pmf.shape[1]), np.nan)
         critical, counted = np.full(len(ci), np.nan), tables.counts.any(axis=1)
-
-        def one_table(row: int) -> None:
-            table = tables.pmf[row], tables.counts[row], tables.measure[row], tables.order(row)
-            request = bands.Request(*table, float(ci_prob), draws, seed)
-            ci[row, 0], ci[row, 1], critical[row] = bands.band(method, request)
-
-        tasks.run(one_table, np.flatnonzero(counted).tolist(), "bands", threaded=False)
+        ways = tables.rising @ 2 ** np.arange(tables.rising.shape[1])
+        for way in np.unique(ways[counted]):
+            rows = np.flatnonzero(counted & (ways == way))
+            alike = tables.pmf[rows], tables.counts[rows], tables.measure[rows]
+            request = bands.Request(*alike, tables.order(rows[0]), float(ci_prob), draws, seed)
+            ci[rows, 0], ci[rows, 1], critical[rows] = bands.band(method, request)
         _check_order(block, crossed=counted & np.isnan(ci[:, 0, 0]))
         if method in bands.NORMAL_METHODS:
             _check_sample(block, tables, beta, critical)
