@@ -6,7 +6,20 @@ Importing this package adds the accessor ``.gs`` to xarray's DataArray and Datas
 from gsest_xr import datasets
 from gsest_xr._accessors import DataArrayAccessor, DatasetAccessor
 from gsest_xr._labelled.counting import count
+from gsest_xr._labelled.inputs.pooling import Pooled
+from gsest_xr._labelled.inputs.samplings import Censored, Clustered, Truncated, Weighted
 from gsest_xr._labelled.messages import GsestWarning
 
 __version__ = "0.1.0"
-__all__ = ["DataArrayAccessor", "DatasetAccessor", "GsestWarning", "count", "datasets"]
+__all__ = [
+    "Censored",
+    "Clustered",
+    "DataArrayAccessor",
+    "DatasetAccessor",
+    "GsestWarning",
+    "Pooled",
+    "Truncated",
+    "Weighted",
+    "count",
+    "datasets",
+]

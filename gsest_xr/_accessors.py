@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, Literal, TypeAlias, TypeVar, overload
 
@@ -12,6 +13,8 @@ import xarray as xr
 from gsest_xr._labelled import plots
 from gsest_xr._labelled.calls import band, cdf, compare, fit, project, score, summary, to_arviz
 from gsest_xr._labelled.calls.band import DRAWS
+from gsest_xr._labelled.inputs.pooling import Pooled
+from gsest_xr._labelled.inputs.samplings import Sampling
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +24,7 @@ Directions: TypeAlias = str | Mapping[Any, str]
 Loss: TypeAlias = Literal["l2", "l1", "log"]
 Method: TypeAlias = Literal["asymptotic", "monte-carlo", "exact", "monotone"]
 Seed: TypeAlias = "int | np.random.Generator | None"
-Target: TypeAlias = str | xr.DataArray | Callable[[xr.DataArray], xr.DataArray]
+Target: TypeAlias = str | xr.DataArray | Pooled | Callable[[xr.DataArray], xr.DataArray]
 T = TypeVar("T", xr.DataArray, xr.Dataset)
 
 
@@ -53,6 +56,7 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         *,
         dim: Dims = None,
         direction: Directions = "decreasing",
+        sampling: Sampling | None = None,
         loss: Loss = "l2",
         target: Target | Sequence[Target] = "isotonic",
         beta: float | Literal["minimax"] | None = None,
@@ -124,9 +128,10 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         """
         return fit.fit(
             self._obj,
-            order,
+            order=order,
             dim=dim,
             direction=direction,
+            sampling=sampling,
             loss=loss,
             target=target,
             beta=beta,
@@ -228,7 +233,12 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         mixture     0     0.848       0.000
         raw         1     0.889       0.041
         """
-        return compare.compare(self._obj, fits, loss, shared_options)
+        return compare.compare(self._obj, fits, loss, shared_options, _fit_defaults())
+
+
+def _fit_defaults() -> dict[str, Any]:
+    _, *options = inspect.signature(DataArrayAccessor.fit).parameters.values()
+    return {option.name: option.default for option in options}
 
 
 @xr.register_dataset_accessor("gs")

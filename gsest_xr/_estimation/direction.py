@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from gsest_xr._estimation.held_out import reciprocal
+from gsest_xr._estimation.arrays import reciprocal
 from gsest_xr._solvers import isotonic
 from gsest_xr._solvers.order import Direction, Order
 from gsest_xr._types import Bools, Floats

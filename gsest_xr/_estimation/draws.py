@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gsest_xr._estimation.estimate import mixture
+from gsest_xr._estimation.members import mixture
 from gsest_xr._estimation.targets import Member
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Order

@@ -1,5 +1,6 @@
-"""Mix the frequencies of many tables with their targets."""
+"""Mix the raw estimates of many tables with their targets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from gsest_xr._estimation import direction, grenander_stone, held_out
 from gsest_xr._estimation.losses import LOSSES, choose_beta
+from gsest_xr._estimation.members import adapted, applied, mixture
+from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._estimation.targets import Member
 from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.isotonic import Removal
 from gsest_xr._solvers.order import Order
-from gsest_xr._types import Bools, Floats
+from gsest_xr._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,9 @@ class Recipe:
     seed: int = 0
     auto_axes: tuple[int, ...] = ()
 
-    @property
-    def shortcut(self) -> Literal["isotonic", "fixed"] | None:
+    def shortcut(self, sample: Sample) -> Literal["isotonic", "fixed"] | None:
         """Name the formula that replaces refitting, if there is one."""
-        if self.folds is not None or len(self.members) > 1:
+        if self.folds is not None or len(self.members) > 1 or not sample.countable:
             return None
         if self.members[0].fixed:
             return "fixed"
@@ -46,128 +48,138 @@ class Estimate(NamedTuple):
     rising: Bools  # table, axis
 
 
-def estimate(counts: Floats, measure: Floats, recipe: Recipe) -> Estimate:
-    """Estimate the distribution behind each row of `counts`."""
+def estimate(sample: Sample, recipe: Recipe) -> Estimate:
+    """Estimate the distribution behind each table."""
     if not recipe.auto_axes:
-        return _with_direction(counts, measure, recipe)
-    orders, distance = direction.candidates(counts, measure, recipe.order, recipe.auto_axes)
+        return _with_direction(sample, recipe)
+    table = sample.counts, sample.exposed_measure
+    orders, distance = direction.candidates(*table, recipe.order, recipe.auto_axes)
     scores = np.full(distance.shape, np.inf)
     # A table with one candidate left needs no score to choose it.
     contested = np.isfinite(distance) & (np.isfinite(distance).sum(axis=0) > 1)
     for order, near, score in zip(orders, contested, scores, strict=True):
         if near.any():
-            found = _with_direction(counts[near], measure[near], replace(recipe, order=order))
+            found = _with_direction(sample.take(near), replace(recipe, order=order))
             score[near] = np.nan_to_num(found.score)
     tied = scores <= scores.min(axis=0) + 1e-12 * np.abs(scores.min(axis=0))
     choice = np.where(tied, distance, np.inf).argmin(axis=0)
 
     # Fitting the winners again spares keeping every candidate's tables.
     pieces = [
-        _with_direction(counts[choice == i], measure[choice == i], replace(recipe, order=orders[i]))
+        _with_direction(sample.take(choice == i), replace(recipe, order=orders[i]))
         for i in np.unique(choice).tolist()
     ]
     back = np.argsort(np.argsort(choice, kind="stable"))
     return Estimate(*(np.concatenate(parts)[back] for parts in zip(*pieces, strict=True)))
 
 
-def cell_scores(
-    counts: Floats, measure: Floats, recipe: Recipe, loss: str
-) -> tuple[Floats, Floats]:
+def cell_scores(sample: Sample, recipe: Recipe, loss: str) -> tuple[Floats, Floats]:
     """Return each table's total `beta`, and the mean held-out score of each cell's observations.
 
     `beta` is tuned with the recipe's loss, and scored with `loss`. Cells that have no
     observation, and tables that have only one, score NaN.
     """
-    total, scores = np.full(len(counts), np.nan), np.full(counts.shape, np.nan)
-    found = estimate(counts, measure, recipe) if recipe.shortcut or recipe.auto_axes else None
-    for row in np.flatnonzero(counts.sum(axis=1) > 1):
-        x, w, own, removal = counts[row], measure[row], recipe, None
+    total, scores = np.full(len(sample.n), np.nan), np.full(sample.counts.shape, np.nan)
+    found = estimate(sample, recipe) if recipe.shortcut(sample) or recipe.auto_axes else None
+    for row in np.flatnonzero(sample.units > 1).tolist():
+        table, x, own = sample.take([row]), sample.counts[row], recipe
         if found is not None:
             own = replace(recipe, order=direction.oriented(recipe.order, found.rising[row]))
-        if own.shortcut == "isotonic":
-            removal = isotonic.remove_each(own.order, x[None], w[None]).row(0)
-        held = _hold_out(x, w, own, removal)
-        beta = _chosen_beta(held, recipe) if found is None else found.beta[row]
-        summed = np.bincount(held.cell, held.times * LOSSES[loss].scores(held, beta), len(x))
+        held = hold_out(table, own, adapted(own.members, table, own.folds, own.seed))
+        beta = _chosen_beta(held, table, own) if found is None else found.beta[[row]]
+        by_unit = held.times * LOSSES[loss].scores(held, beta)
+        summed = np.bincount(held.cell.ravel(), by_unit.ravel(), len(x))
         total[row], scores[row, x > 0] = beta.sum(), summed[x > 0] / x[x > 0]
     return total, scores
 
 
-def mixture(frequencies: Floats, targets: Floats, beta: Floats) -> Floats:
-    """Mix each row of `frequencies` with its `targets`."""
-    mixed = frequencies * (1 - beta.sum(axis=1, keepdims=True)).clip(0)
-    for member in range(beta.shape[1]):
-        mixed += beta[:, member, None] * targets[:, member]
-    return np.asarray(mixed)
+def hold_out(
+    sample: Sample, recipe: Recipe, members: Sequence[Member], removal: Removal | None = None
+) -> held_out.HeldOut:
+    """Forecast the observations of `sample` without them, by the recipe's adapted `members`."""
+    counts, measure, shortcut = sample.counts, sample.exposed_measure, recipe.shortcut(sample)
+    if shortcut == "isotonic":
+        removal = removal or isotonic.remove_each(recipe.order, counts, measure)
+        return held_out.from_removal(counts, measure, removal)
+    if shortcut == "fixed":
+        target = applied(members, sample, recipe.order)
+        return held_out.from_fixed(counts, measure, target / counts.sum())
+    folds = sample.folds(recipe.folds, recipe.seed)
+    return held_out.by_refitting(sample, recipe.order, members, folds)
 
 
-def seconds_to_refit(counts: Floats, recipe: Recipe) -> float:
-    """Guess how long leave-one-out refits the slowest table for, within a factor of a few."""
-    if recipe.shortcut or recipe.folds:
+def seconds_to_refit(sample: Sample, recipe: Recipe) -> float:
+    """Guess how long the refits of all the tables take, within a factor of a few."""
+    if recipe.shortcut(sample):
         return 0.0
-    refits = np.count_nonzero(counts, axis=1).max()
+    refits = sample.units if sample.shares_units else np.count_nonzero(sample.counts, axis=1)
+    if recipe.folds:
+        refits = np.minimum(sample.units, recipe.folds)
     slowdown = 20 if recipe.order.kind == "dag" else 1
     nanoseconds = slowdown * sum(member.nanoseconds for member in recipe.members)
-    return float(1e-9 * nanoseconds * refits * counts.shape[1])
+    return float(1e-9 * nanoseconds * refits.sum() * recipe.order.size)
 
 
-def _with_direction(counts: Floats, measure: Floats, recipe: Recipe) -> Estimate:
-    n, members = counts.sum(axis=1), recipe.members
-    stated = _stated_beta(n, recipe)
-    beta, score = np.zeros((len(n), len(members))), np.full(len(n), np.nan)
+def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
+    counts, measure, members = sample.counts, sample.exposed_measure, recipe.members
+    stated = _stated_beta(sample, recipe)
+    beta, score = np.zeros((len(counts), len(members))), np.full(len(counts), np.nan)
     if stated is not None:
         beta += stated[:, None] / len(members)
 
-    removal = None
-    if recipe.shortcut == "isotonic":
+    removal, together = None, _tables_at_once(sample, recipe)
+    if recipe.shortcut(sample) == "isotonic":
         removal = isotonic.remove_each(recipe.order, counts, measure)
         targets = (removal.level * measure)[:, None]
+    elif together > 1:
+        targets = np.stack([m.apply(counts, measure, recipe.order) for m in members], axis=1)
     else:
-        targets = np.zeros((len(n), len(members), counts.shape[1]))
+        targets = np.zeros((len(counts), len(members), counts.shape[1]))
 
-    def one_table(row: int) -> None:
-        table = counts[row], measure[row]
-        if removal is None:
-            targets[row] = [
-                m.apply(counts[row, None], measure[row], recipe.order)[0] for m in members
-            ]
-        if n[row] > 1:
-            held = _hold_out(*table, recipe, removal and removal.row(row))
-            beta[row] = _chosen_beta(held, recipe)
-            scores = LOSSES[recipe.loss].scores(held, beta[row])
-            score[row] = np.average(scores, weights=held.times)
+    def validate(rows: Ints) -> None:
+        part, own = sample.take(rows), list(members)
+        if removal is None and together == 1:
+            own = adapted(members, part, recipe.folds, recipe.seed)
+            targets[rows] = applied(own, part, recipe.order)
+        if (part.units > 1).all():
+            held = hold_out(part, recipe, own, removal and Removal(*(a[rows] for a in removal)))
+            beta[rows] = _chosen_beta(held, part, recipe)
+            score[rows] = held.mean(LOSSES[recipe.loss].scores(held, beta[rows]))
 
     with np.errstate(invalid="ignore", divide="ignore"):  # tables of no or one count
         if removal is not None and recipe.loss != "log":
+            several = sample.units > 1
             chosen, scores = grenander_stone.mix(counts, measure, removal, recipe.loss, stated)
-            beta[n > 1, 0], score[n > 1] = chosen[n > 1], scores[n > 1]
+            beta[several, 0], score[several] = chosen[several], scores[several]
         else:
-            tasks.run(one_table, np.flatnonzero(n).tolist(), "tables", threaded=False)
-        beta[n == 0] = np.nan
-        pmf = mixture(counts, targets, beta)
-        pmf /= n[:, None]
-        targets /= n[:, None, None]
-    return Estimate(pmf, targets, beta, score, np.tile(recipe.order.rising, (len(n), 1)))
+            rows = np.flatnonzero(sample.units > 1 if together > 1 else sample.counted)
+            parts = [rows[part] for part in tasks.slices(len(rows), together)]
+            tasks.run(validate, parts, "tables", threaded=together > 1 and len(parts) > 1)
+    beta[~sample.counted] = np.nan
+    for member in range(len(members)):
+        targets[:, member] = sample.distribution(targets[:, member])
+    pmf = mixture(sample.empirical, targets, beta)
+    return Estimate(pmf, targets, beta, score, np.tile(recipe.order.rising, (len(counts), 1)))
 
 
-def _stated_beta(n: Floats, recipe: Recipe) -> Floats | None:
-    if recipe.beta is None:
-        return None
-    return 1 / (1 + np.sqrt(n)) if recipe.beta == "minimax" else np.full(len(n), recipe.beta)
+def _tables_at_once(sample: Sample, recipe: Recipe) -> int:
+    """Small tables are validated many at a time, if all have the same refits."""
+    if not all(member.blockwise for member in recipe.members):
+        return 1
+    refits = 1
+    if not recipe.shortcut(sample):
+        folds = sample.take([0]).folds(recipe.folds, recipe.seed)
+        if folds is None:
+            return 1
+        refits = folds.shape[1]
+    return max(1, held_out.CELLS_IN_A_TASK // (refits * recipe.order.size))
 
 
-def _chosen_beta(held: held_out.HeldOut, recipe: Recipe) -> Floats:
-    stated = _stated_beta(held.times.sum(keepdims=True), recipe)
-    return choose_beta(held, recipe.loss, None if stated is None else stated[0])
+def _stated_beta(sample: Sample, recipe: Recipe) -> Floats | None:
+    if recipe.beta == "minimax":
+        return np.asarray(1 / (1 + np.sqrt(sample.counts.sum(axis=1))))
+    return None if recipe.beta is None else np.full(len(sample.n), recipe.beta)
 
 
-def _hold_out(
-    counts: Floats, measure: Floats, recipe: Recipe, removal: Removal | None
-) -> held_out.HeldOut:
-    if removal is not None:
-        return held_out.from_removal(counts, measure, removal)
-    if recipe.shortcut == "fixed":
-        target = recipe.members[0].apply(counts[None] / counts.sum(), measure, recipe.order)
-        return held_out.from_fixed(counts, measure, target[0])
-    folds = None if recipe.folds is None else held_out.split(counts, recipe.folds, recipe.seed)
-    return held_out.by_refitting(counts, measure, recipe.order, recipe.members, folds)
+def _chosen_beta(held: held_out.HeldOut, sample: Sample, recipe: Recipe) -> Floats:
+    return choose_beta(held, recipe.loss, _stated_beta(sample, recipe))

@@ -22,8 +22,18 @@ def nearest_mixture(points: Floats) -> Floats:
     return np.asarray(shares / shares.sum())
 
 
-def minimise_quadratic(curvature: Floats, slope: Floats) -> Floats:
-    """Minimise ``b @ curvature @ b - 2 * slope @ b`` over ``b >= 0`` with ``sum(b) <= 1``."""
+def minimise_quadratics(curvature: Floats, slope: Floats) -> Floats:
+    """Minimise ``b @ curvature @ b - 2 * slope @ b`` over ``b >= 0`` with ``sum(b) <= 1``.
+
+    Each row of `slope` is a problem of its own.
+    """
+    if slope.shape[1] > 1:
+        return np.array([_minimise(*problem) for problem in zip(curvature, slope, strict=True)])
+    moves = curvature[:, 0] > 1e-30
+    return np.divide(slope, curvature[:, 0], out=np.zeros(slope.shape), where=moves).clip(0, 1)
+
+
+def _minimise(curvature: Floats, slope: Floats) -> Floats:
     scale = np.sqrt(np.diag(curvature).clip(0))
     shares = np.zeros(len(slope))
     moves = np.flatnonzero(scale > 1e-15)

@@ -22,12 +22,3 @@ def bounds(counts: Floats, measure: Floats, prob: float) -> tuple[Floats, Floats
 
     tasks.for_rows(solve, counts.shape, "bands", CELLS_IN_A_TASK)
     return lower, upper
-
-
-def cdf_bounds(counts: Floats, prob: float) -> tuple[Floats, Floats]:
-    """Return the Dvoretzky-Kiefer-Wolfowitz band around each row's empirical distribution."""
-    n = counts.sum(axis=1, keepdims=True)
-    n = np.where(n > 0, n, np.nan)
-    empirical = counts.cumsum(axis=1) / n
-    reach = np.sqrt(np.log(2 / (1 - prob)) / (2 * n))
-    return (empirical - reach).clip(0), (empirical + reach).clip(None, 1)

@@ -18,13 +18,21 @@ Map = Callable[[Floats, Floats, Order], Floats]
 
 
 class Member(NamedTuple):
-    """One map in a mixture. `nanoseconds` is its rough cost for each cell of each refit."""
+    """One map in a mixture. `nanoseconds` is its rough cost for each cell of each refit.
+
+    A `blockwise` map also takes a measure for each row. One that `takes_exposure` reads the
+    measure only as what a density is multiplied by, so unequal exposure can be part of it.
+    `by_fold` replaces the map in cross-validation, with a distribution for each fold.
+    """
 
     name: str
     apply: Map
     nanoseconds: float = 50
     fixed: bool = False
     thread_safe: bool = True
+    blockwise: bool = False
+    takes_exposure: bool = False
+    by_fold: Floats | None = None
 
 
 def _isotonic(mass: Floats, measure: Floats, order: Order) -> Floats:
@@ -48,14 +56,16 @@ class _Shape(NamedTuple):
     nanoseconds: float
     objection: Callable[[Order], str | None] = lambda order: None
     fixed: bool = False
+    blockwise: bool = False
+    takes_exposure: bool = True
 
 
 _SHAPES = {
-    "isotonic": _Shape(_isotonic, 60),
+    "isotonic": _Shape(_isotonic, 60, blockwise=True),
     "uniform": _Shape(_uniform, 10, fixed=True),
-    "rearrangement": _Shape(rearrangement.apply, 30, rearrangement.objection),
+    "rearrangement": _Shape(rearrangement.apply, 30, rearrangement.objection, takes_exposure=False),
     "unimodal": _Shape(unimodal.apply, 80, _one_chain),
-    "convex": _Shape(convex.apply, 1500, _one_chain),
+    "convex": _Shape(convex.apply, 1500, _one_chain, takes_exposure=False),
     "smooth": _Shape(smooth.plain, 40),
     "widening": _Shape(smooth.widening, 60),
     "sharpened": _Shape(smooth.sharpened, 80),
@@ -88,7 +98,14 @@ def named(name: str, order: Order) -> Member:
             "The targets 'isotonic', 'smooth' and 'auto' work on any order."
         )
     extra = [float(width)] if width else []
-    return Member(name, lambda *table: shape.apply(*table, *extra), shape.nanoseconds, shape.fixed)
+    return Member(
+        name,
+        lambda *table: shape.apply(*table, *extra),
+        shape.nanoseconds,
+        shape.fixed,
+        blockwise=shape.blockwise,
+        takes_exposure=shape.takes_exposure,
+    )
 
 
 def given(name: str, probabilities: Floats) -> Member:

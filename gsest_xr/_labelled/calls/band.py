@@ -1,11 +1,13 @@
 """Add a confidence band to a fit."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation import bands
+from gsest_xr._estimation.bands import doubts
 from gsest_xr._labelled.inputs.arguments import (
     check_choice,
     check_integer,
@@ -15,9 +17,9 @@ from gsest_xr._labelled.inputs.arguments import (
 from gsest_xr._labelled.inputs.blocks import BY_TABLE, Block
 from gsest_xr._labelled.messages import warn
 from gsest_xr._labelled.results import reading, record
-from gsest_xr._labelled.results.bands import BOUNDS, with_band, without_band
+from gsest_xr._labelled.results.bands import BOUNDS, Made, with_band, without_band
 from gsest_xr._labelled.results.reading import Tables
-from gsest_xr._types import Bools, Floats
+from gsest_xr._types import Floats
 
 DRAWS = 100_000
 
@@ -33,54 +35,65 @@ def band(
 ) -> xr.Dataset:
     """Return the fit with `ci`, in place of any band that it had."""
     check_options(ci_prob, method, draws)
-    fit, seed = reading.read(data), check_seed(seed)
-    data = without_band(data)
-    if method == "monotone":
-        record.check_own(fit.data)
+    fit, seed, made = reading.read(data), check_seed(seed), Made(float(ci_prob), method)
+    data, normal = without_band(record.migrated(data)), bands.METHODS[method].normal
+    if not (normal or fit.design.traits.multinomial):
+        raise ValueError(
+            f"method={method!r} holds only for independent, complete observations, not under "
+            f"gs.{fit.design.name}. Use method='asymptotic' or 'monte-carlo'."
+        )
 
-    def on_block(block: Block, tables: Tables, beta: Floats) -> list[Floats]:
-        ci = np.full((len(tables.pmf), 2, tables.pmf.shape[1]), np.nan)
-        critical, counted = np.full(len(ci), np.nan), tables.counts.any(axis=1)
-        ways = tables.rising @ 2 ** np.arange(tables.rising.shape[1])
-        for way in np.unique(ways[counted]):
-            rows = np.flatnonzero(counted & (ways == way))
-            alike = tables.pmf[rows], tables.counts[rows], tables.measure[rows]
-            request = bands.Request(*alike, tables.order(rows[0]), float(ci_prob), draws, seed)
-            ci[rows, 0], ci[rows, 1], critical[rows] = bands.band(method, request)
-        _check_order(block, crossed=counted & np.isnan(ci[:, 0, 0]))
-        if method in bands.NORMAL_METHODS:
-            _check_sample(block, tables, beta, critical)
-        return [ci, critical]
-
-    beta = data["beta"].sum([dim for dim in data["beta"].dims if dim not in data["pmf"].dims])
-    ci, critical = fit.map(on_block, [BOUNDS, BY_TABLE], beta=(beta, BY_TABLE))
-    result = with_band(data, ci, ci_prob, method)
-    if method in bands.NORMAL_METHODS:
+    beta = fit.data["beta"].variable.sum([d for d in data["beta"].dims if d not in fit.batch])
+    task = partial(_bands, made, draws, seed)
+    ci, critical = fit.map(task, [BOUNDS, BY_TABLE], beta=(xr.DataArray(beta), BY_TABLE))
+    result = with_band(data, ci, made)
+    if normal:
         critical.attrs["long_name"] = "half-width of the band times the square root of n"
         result["critical_value"] = critical
     if method == "monte-carlo":
-        result["ci"].attrs.update(draws=draws, seed=seed)
+        result["ci"].attrs.update(draws=draws, seed=record.storable(seed))
     return result
 
 
-def _check_order(block: Block, crossed: Bools) -> None:
-    if crossed.any():
+def _bands(
+    made: Made, draws: int, seed: int, block: Block, tables: Tables, beta: Floats
+) -> list[Floats]:
+    sample, method = tables.sample, bands.METHODS[made.method]
+    if method.needs_order:
+        tables.check_order()
+    ci = np.full((len(tables.pmf), 2, tables.pmf.shape[1]), np.nan)
+    critical = np.full(len(ci), np.nan)
+    for order, rows in tables.by_order():
+        request = bands.Request(
+            tables.pmf[rows], sample.take(rows), order, made.ci_prob, draws, seed
+        )
+        ci[rows, 0], ci[rows, 1], critical[rows] = bands.band(made.method, request)
+
+    if (crossed := sample.counted & np.isnan(ci[:, 0, 0])).any():
         warn(
             f"The counts refute the order{block.tables(crossed)}: the monotone band's bounds "
             "cross, so it is NaN. Check direction=, or use method='exact', which needs no order."
         )
+    if method.normal:
+        _check_sample(block, tables, beta, critical / np.sqrt(sample.n))
+    return [ci, critical]
 
 
-def _check_sample(block: Block, tables: Tables, beta: Floats, critical: Floats) -> None:
-    few = bands.too_small_for_normal(tables.counts, tables.measure)
-    flattened = bands.peak_is_flattened(tables.counts, tables.pmf, beta, critical)
-    if (small := few | flattened).any():
-        reason = (
-            f"fewer than {bands.FEWEST_FOR_NORMAL} observations lie outside the fullest cell"
-            if few[small.argmax()]
-            else "the mixture pulls a real peak far towards the target"
-        )
-        warn(
-            f"The sample is too small for the asymptotic band{block.tables(small)}: {reason}, so "
-            "it may cover less often than it claims. Use method='exact', which holds at any size."
-        )
+def _check_sample(block: Block, tables: Tables, beta: Floats, reach: Floats) -> None:
+    sample = tables.sample
+    few = doubts.too_small(sample)
+    flattened = doubts.peak_is_flattened(sample, tables.pmf, beta, reach)
+    if not (small := few | flattened).any():
+        return
+    kind = "observations" if sample.countable else "observations' worth of information"
+    reason = f"fewer than {doubts.FEWEST_FOR_NORMAL} {kind} lie outside the fullest cell"
+    mend = "Use wider bins."
+    if not few[small.argmax()]:
+        reason = "the mixture pulls a real peak far towards the target"
+        mend = "Take the band of a fit with beta=0."
+    if sample.multinomial:
+        mend = "Use method='exact', which holds at any size."
+    warn(
+        f"The sample is too small for the asymptotic band{block.tables(small)}: {reason}, so "
+        f"it may cover less often than it claims. {mend}"
+    )

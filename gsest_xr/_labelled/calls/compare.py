@@ -1,6 +1,7 @@
 """Rank several ways to fit one table by cross-validation."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,25 +10,23 @@ import xarray as xr
 
 from gsest_xr._estimation.estimate import Recipe, cell_scores
 from gsest_xr._estimation.losses import LOSSES
-from gsest_xr._labelled.calls.fit import prepare
+from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._labelled.inputs.alignment import aligned
 from gsest_xr._labelled.inputs.arguments import check_choice, check_seed
 from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE
+from gsest_xr._labelled.inputs.job import prepare
 from gsest_xr._labelled.inputs.labels.door import normalised
 from gsest_xr._labelled.inputs.labels.sequence import check_no_totals
 from gsest_xr._labelled.messages import listing
 from gsest_xr._types import Floats
 
-_SHARED = ("dim", "cv", "seed", "measure", "n")
-
-
-_OPTIONS = ("order", "direction", "loss", "target", "beta", "support", "gaps", *_SHARED)
-
-
+_SHARED = ("dim", "sampling", "cv", "seed", "measure", "n")
 _OPTIMISM = "Scores at tuned weights are slightly optimistic: the same data chose the weights."
 
 
-def compare(counts: xr.DataArray, fits: Any, loss: str, shared: dict[str, Any]) -> pd.DataFrame:
+def compare(
+    counts: xr.DataArray, fits: Any, loss: str, shared: dict[str, Any], defaults: Mapping[str, Any]
+) -> pd.DataFrame:
     """Rank the `fits` by their mean held-out score over all observations."""
     check_choice("loss", loss, LOSSES)
     if not (
@@ -37,15 +36,12 @@ def compare(counts: xr.DataArray, fits: Any, loss: str, shared: dict[str, Any]) 
             "compare takes a mapping from names to the options of fit, such as "
             "{'stacked': {}, 'raw': {'beta': 0}}."
         )
-    counts = normalised(counts)
+    counts = normalised(counts).compute()
     # Fits may sort the cells differently, so their scores are paired by label.
     counts = counts.assign_coords(
         {d: counts.get_index(d) for d in counts.dims if d not in counts.xindexes}
     )
     shared = {"loss": loss, **shared, "seed": check_seed(shared.get("seed"))}
-
-    def on_block(counts: Floats, measure: Floats, recipe: Recipe) -> list[Floats]:
-        return [counts, *cell_scores(counts, measure, recipe, loss)]
 
     scores, rows, first = {}, {}, None
     for name, options in fits.items():
@@ -55,34 +51,45 @@ def compare(counts: xr.DataArray, fits: Any, loss: str, shared: dict[str, Any]) 
                 "to be comparable. Pass that to compare itself."
             )
         for option in [*shared, *options]:
-            check_choice("An option of fit", option, _OPTIONS)
-        job = prepare(counts, **(shared | dict(options)))
-        for dim in set(counts.dims) - set(job.layout.dims):
+            check_choice("An option of fit", option, defaults)
+        job = prepare(counts, **{**defaults, **shared, **options})
+        table = job.design.without_own(job.counts)
+        for dim in set(table.dims) - set(job.layout.dims):
             check_no_totals(counts.get_index(dim), dim)  # they would count everything twice
-        x, beta, by_cell = _load_together(job.map(on_block, [BY_CELL, BY_TABLE, BY_CELL]))
-        first = job.counts.copy(data=x.data) if first is None else first
-        scores[name] = aligned(
-            job.counts.copy(data=by_cell.data), first, "scores", np.nan
-        ).to_numpy()
+        beta, by_cell = _load_together(job.map(partial(_scores, loss), [BY_TABLE, BY_CELL]))
+        first = first or job
+        like = first.design.without_own(first.counts)
+        scores[name] = aligned(table.copy(data=by_cell.data), like, "scores", np.nan)
         tuned = job.recipe.beta is None or len(job.recipe.members) > 1 or bool(job.recipe.auto_axes)
         rows[name] = {"beta": float(beta.mean()), "tuned": tuned}
     assert first is not None
-    return _ranked(scores, first.to_numpy(), pd.DataFrame.from_dict(rows, orient="index"))
+    batch = [dim for dim in like.dims if dim not in first.layout.dims]
+    by_table = {
+        name: first.layout.to_cells(own.transpose(*batch, *first.layout.dims).to_numpy())
+        for name, own in scores.items()
+    }
+    return _ranked(by_table, first.whole_sample(), pd.DataFrame.from_dict(rows, orient="index"))
+
+
+def _scores(loss: str, sample: Sample, recipe: Recipe, arrays: Any) -> tuple[Floats, Floats]:
+    return cell_scores(sample, recipe, loss)
 
 
 def _load_together(variables: list[xr.Variable]) -> list[xr.DataArray]:
     return list(xr.Dataset(dict(enumerate(variables))).load().data_vars.values())
 
 
-def _ranked(scores: dict[Any, Floats], counts: Floats, details: pd.DataFrame) -> pd.DataFrame:
-    scored = ~np.isnan(next(iter(scores.values())))
-    if not scored.any():
+def _ranked(scores: dict[Any, Floats], sample: Sample, details: pd.DataFrame) -> pd.DataFrame:
+    several = sample.units > 1
+    if not several.any():
         raise ValueError("Cross-validation needs a table with at least two observations.")
-    x = counts[scored]
+    sample = sample.take(several)
+    x = sample.counts
+    scores = {k: np.where(x > 0, v.reshape(-1, x.shape[1])[several], 0) for k, v in scores.items()}
 
     def mean_and_error(by_cell: Floats) -> tuple[float, float]:
-        mean = np.average(by_cell[scored], weights=x)
-        return mean, np.sqrt(np.average((by_cell[scored] - mean) ** 2, weights=x) / (x.sum() - 1))
+        mean = np.average(by_cell, weights=x)
+        return mean, np.sqrt(sample.variance_of_total(by_cell - mean)) / x.sum()
 
     best = min(scores.values(), key=mean_and_error)
     table = pd.DataFrame(

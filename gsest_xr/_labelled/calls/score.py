@@ -1,6 +1,7 @@
 """Score a fit against other data."""
 
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,12 @@ from gsest_xr._labelled.inputs.arguments import check_choice
 from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block
 from gsest_xr._labelled.inputs.labels.indexes import locate
 from gsest_xr._labelled.inputs.labels.sequence import check_no_totals
+from gsest_xr._labelled.inputs.samplings.sampling import Design, companion
+from gsest_xr._labelled.inputs.values import report
 from gsest_xr._labelled.messages import listing, warn
 from gsest_xr._labelled.results import reading
-from gsest_xr._labelled.results.reading import Tables
+from gsest_xr._labelled.results.reading import Fit, Tables
+from gsest_xr._types import Bools, Floats
 
 
 def score(data: xr.Dataset, other: Any, loss: str) -> xr.DataArray:
@@ -22,47 +26,88 @@ def score(data: xr.Dataset, other: Any, loss: str) -> xr.DataArray:
     check_choice("loss", loss, LOSSES)
     fit = reading.read(data)
     pmf, dims = fit.data["pmf"], fit.layout.dims
-    other = _matchable(numeric(other, "other").fillna(0), pmf, dims)
-    template = pmf.isel(dict.fromkeys(dims, 0), drop=True)
-    checks = [other.sum(dims), other.min(dims), (other % 1 != 0).any(dims)]
-    total, least, fractional = (aligned(part, template, "other") for part in checks)
-    sized = "measure" in data.data_vars
-
-    def on_block(
-        block: Block, tables: Tables, truth: Any, total: Any, least: Any, fractional: Any
-    ) -> Any:
-        empty = (total == 0) & (least == 0)
-        if block.batch and empty.any():
-            warn(f"other has no counts{block.tables(empty)}, so the score there is NaN.")
-            total = np.where(empty, np.nan, total)
-        odd = (least < 0) | (total <= 0) | np.isinf(total) | (fractional & (abs(total - 1) > 1e-6))
-        if odd.any():
-            raise ValueError(
-                f"other must be counts, or probabilities that sum to 1, but{block.tables(odd)} it "
-                f"totals {total[odd][0]:.10g} and its least value is {least[odd][0]:g}."
-            )
-        truth = truth / total[:, None]
-        beyond = 1 - truth.sum(axis=1, keepdims=True)
-        beyond[beyond < 1e-12] = 0
-        if sized and loss == "l2" and (beyond > 0).any():
-            raise ValueError(
-                "other has counts in cells that the fit lacks, whose measure is unknown. "
-                "Fit on labels that cover both, or select the fit's labels from other."
-            )
-        # One more cell, to which the fit gives nothing, stands for all labels that it lacks.
-        pmf, measure = (np.pad(rows, ((0, 0), (0, 1))) for rows in (tables.pmf, tables.measure))
-        return [LOSSES[loss].expected(pmf, np.hstack([truth, beyond]), measure)]
-
+    other = numeric(other, "other").fillna(0)
+    if set(fit.design.dims) & set(other.dims):
+        other = _corrected(other, fit)
+    other = _matchable(other, pmf, dims)
+    checks = {
+        "total": other.sum(dims),
+        "least": other.min(dims),
+        "fractional": (other % 1 != 0).any(dims),
+    }
     (result,) = fit.map(
-        on_block,
+        partial(_expected, loss, "measure" in data.data_vars),
         [BY_TABLE],
         truth=(aligned(other, pmf, "other", fill=0), BY_CELL),
-        total=(total, BY_TABLE),
-        least=(least, BY_TABLE),
-        fractional=(fractional, BY_TABLE),
+        **{name: (aligned(part, fit.template, "other"), BY_TABLE) for name, part in checks.items()},
     )
     attrs = {"long_name": "expected score", "loss": loss}
-    return xr.DataArray(result, template.coords, name="score", attrs=attrs)
+    return xr.DataArray(result, fit.template.coords, name="score", attrs=attrs)
+
+
+def _corrected(other: xr.DataArray, fit: Fit) -> xr.DataArray:
+    """Turn counts that were gathered as the fit's own into their raw estimate."""
+    own = [dim for dim in fit.design.dims if dim in other.dims]
+    if fit.design.traits.shares_units:
+        return other.sum(own)
+    counts = companion(other, fit.data["counts"], fit.data["counts"], "other")
+    (raw,) = fit.map(
+        partial(_raw_estimate, fit.design),
+        [BY_CELL],
+        **{
+            f"other {name}": (counts if name == "counts" else fit.data[name], fit.design.part(role))
+            for name, role in fit.design.arrays.items()
+        },
+    )
+    return xr.DataArray(raw, fit.data["pmf"].coords).fillna(0)
+
+
+def _raw_estimate(design: Design, block: Block, tables: Tables, **rows: Any) -> list[Floats]:
+    measure, arrays = tables.sample.measure, {k.removeprefix("other "): v for k, v in rows.items()}
+    sample = design.sample(measure, design.checked(block, measure, None, **arrays))
+    report(block, sample)
+    return [sample.empirical]
+
+
+def _expected(
+    loss: str,
+    sized: bool,
+    block: Block,
+    tables: Tables,
+    truth: Floats,
+    total: Floats,
+    least: Floats,
+    fractional: Bools,
+) -> list[Floats]:
+    sample, empty = tables.sample, (total == 0) & (least == 0)
+    if block.batch and empty.any():
+        warn(f"other has no counts{block.tables(empty)}, so the score there is NaN.")
+        total = np.where(empty, np.nan, total)
+    if sample.open_ended:  # probabilities may leave a remainder
+        total = np.where(fractional & (total < 1), 1, total)
+        if (~fractional & (total > 1)).any():
+            warn(
+                "other is read as complete lifetimes. If some were censored, pass their corrected "
+                "frequencies: other.gs.fit(sampling=gs.Censored(...)).empirical."
+            )
+    not_counts = fractional & (abs(total - 1) > 1e-6) & sample.countable
+    if (odd := (least < 0) | (total <= 0) | np.isinf(total) | not_counts).any():
+        raise ValueError(
+            f"other must be counts, or probabilities that sum to 1, but{block.tables(odd)} it "
+            f"totals {total[odd][0]:.10g} and its least value is {least[odd][0]:g}."
+        )
+    truth = truth / total[:, None]
+    beyond = 1 - truth.sum(axis=1, keepdims=True)
+    beyond[beyond < 1e-12] = 0
+    if sized and loss == "l2" and (beyond > 0).any() and not sample.open_ended:
+        raise ValueError(
+            "other has counts in cells that the fit lacks, whose measure is unknown. "
+            "Fit on labels that cover both, or select the fit's labels from other."
+        )
+    # One more cell, which holds any remainder, stands for all labels that the fit lacks.
+    remainder = (1 - tables.pmf.sum(axis=1, keepdims=True)).clip(0) * sample.open_ended
+    pmf, measure = np.hstack([tables.pmf, remainder]), np.pad(sample.measure, ((0, 0), (0, 1)))
+    return [LOSSES[loss].expected(pmf, np.hstack([truth, beyond]), measure)]
 
 
 def _matchable(other: xr.DataArray, pmf: xr.DataArray, dims: tuple[Hashable, ...]) -> xr.DataArray:

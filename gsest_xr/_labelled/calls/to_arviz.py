@@ -12,7 +12,7 @@ from gsest_xr._labelled.inputs.arguments import check_free, check_integer, check
 from gsest_xr._labelled.inputs.blocks import Block, Part
 from gsest_xr._labelled.inputs.labels.indexes import row_labels
 from gsest_xr._labelled.inputs.targets import Source, as_list, from_function
-from gsest_xr._labelled.results import reading, record
+from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.reading import Fit, Tables
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
@@ -65,9 +65,9 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
 
 
 def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
-    record.check_own(fit.data)
-    data, names = fit.data, [name for name, _ in fit.members]
-    if fit.member_dim:
+    data, names = fit.data, [name for name, _ in fit.record.members]
+    member_dim = {"member": len(names)} if len(names) > 1 else {}
+    if member_dim:
         if sorted(np.atleast_1d(data["member"]).tolist()) != sorted(names):
             raise ValueError(
                 f"Draws need all the fit's members, {names}. Do not select among them."
@@ -76,13 +76,18 @@ def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
     functions = _functions(fit, target)
 
     def on_block(block: Block, tables: Tables, beta: Floats, stored: Floats) -> list[Floats]:
+        tables.check_order()
         drawn = np.full((len(beta), CHAINS * draws, tables.pmf.shape[1]), np.nan)
-        for row in np.flatnonzero(tables.counts.any(axis=1)).tolist():
-            counts, measure, order = tables.counts[row], tables.measure[row], tables.order(row)
+        for row in np.flatnonzero(tables.sample.counts.any(axis=1)).tolist():
+            counts, measure, order = (
+                tables.sample.counts[row],
+                tables.sample.measure[row],
+                tables.order(row),
+            )
             members = [
                 _rebuilt(name, source, saved, functions, (counts, measure, order))
                 for (name, source), saved in zip(
-                    fit.members, np.atleast_2d(stored[row]), strict=True
+                    fit.record.members, np.atleast_2d(stored[row]), strict=True
                 )
             ]
             rng = np.random.default_rng([seed, 1 + block.numbers[row]])
@@ -95,8 +100,8 @@ def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
     (result,) = fit.map(
         on_block,
         [Part(extra={"chain": CHAINS, "draw": draws})],
-        beta=(data["beta"], Part(cells=False, extra=fit.member_dim)),
-        stored=(data["target"], Part(extra=fit.member_dim)),
+        beta=(data["beta"], Part(cells=False, extra=member_dim)),
+        stored=(data["target"], Part(extra=member_dim)),
     )
     return result
 
@@ -121,7 +126,7 @@ def _rebuilt(
 
 
 def _functions(fit: Fit, target: Any) -> dict[str, Member]:
-    names = [name for name, source in fit.members if source == "function"]
+    names = [name for name, source in fit.record.members if source == "function"]
     given = [item for item in as_list(target) if callable(item)]
     if len(given) != len(names):
         raise ValueError(

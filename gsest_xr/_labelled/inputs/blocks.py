@@ -9,14 +9,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 
-from gsest_xr._labelled.inputs.labels.indexes import Index
+from gsest_xr._labelled.inputs.labels.door import Index
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.messages import show
 from gsest_xr._types import Bools, Ints
 
 
 class Part(NamedTuple):
-    """What an array holds for each table: `extra` dimensions, then perhaps the cells."""
+    """What an array holds for each table: `extra` dimensions, then perhaps the cells.
+
+    In a block, the extra dimensions are flattened into one axis.
+    """
 
     cells: bool = True
     extra: Mapping[Any, int] = {}
@@ -24,22 +27,24 @@ class Part(NamedTuple):
 
 
 BY_CELL, BY_TABLE = Part(), Part(cells=False)
+Inputs = Mapping[str, tuple[xr.DataArray | None, Part]]
 
 
 @dataclass(frozen=True)
 class Block:
-    """The tables that one call receives as rows. It can name them in messages."""
+    """The tables that one call receives as rows. It can name them in messages.
+
+    `own` are the dimensions of the sampling, which belong to each table.
+    """
 
     layout: Layout
     labels: Mapping[Hashable, Index]
     batch: Mapping[Hashable, int]
+    own: Mapping[Hashable, int]
     numbers: Ints
 
     def table(self, row: int) -> str:
-        places = (
-            np.unravel_index(self.numbers[row], tuple(self.batch.values())) if self.batch else ()
-        )
-        return self._describe(dict(zip(self.batch, map(int, places), strict=True)))
+        return self._describe(_places(self.batch, self.numbers[row]))
 
     def tables(self, flagged: Bools) -> str:
         """Return a phrase such as `` in 3 tables (the first at state='BA')``, if in a batch."""
@@ -48,76 +53,81 @@ class Block:
         count, first = np.count_nonzero(flagged), self.table(int(flagged.argmax()))
         return f" at {first}" if count == 1 else f" in {count:,} tables (the first at {first})"
 
+    def cell(self, cell: int) -> str:
+        return self._describe(self.layout.positions(cell))
+
     def first_cell(self, flagged: Bools) -> str:
-        row, cell = divmod(int(flagged.argmax()), flagged.shape[1])
-        return ", ".join(
-            filter(None, [self.table(row), self._describe(self.layout.positions(cell))])
-        )
+        row, *inner, cell = map(int, np.unravel_index(flagged.argmax(), flagged.shape))
+        own = [self._describe(_places(self.own, place)) for place in inner]
+        return ", ".join(filter(None, [self.table(row), *own, self.cell(cell)]))
 
     def _describe(self, positions: Mapping[Hashable, int]) -> str:
-        return ", ".join(
-            f"{dim}={show(self.labels[dim][at] if dim in self.labels else at)}"
-            for dim, at in positions.items()
+        return ", ".join(f"{dim}={show(self.labels[dim][at])}" for dim, at in positions.items())
+
+
+@dataclass(frozen=True)
+class BlockTask:
+    """What Dask ships to a worker: it turns chunks into rows, and the results back."""
+
+    function: Callable[..., Any]
+    layout: Layout
+    labels: Mapping[Hashable, Index]
+    batch: Mapping[Hashable, int]
+    own: Mapping[Hashable, int]
+    inputs: Mapping[str, Part]
+    absent: tuple[str, ...]
+    outputs: Sequence[Part]
+
+    def core(self, part: Part) -> dict[Hashable, int]:
+        """Return the sizes of the dimensions that `part` has within one table."""
+        support = {dim: len(self.labels[dim]) for dim in self.layout.dims if part.cells}
+        return {**part.extra, **support}
+
+    def on_rows(self, numbers: Ints, *arrays: NDArray[Any]) -> Any:
+        rows: dict[str, Any] = dict.fromkeys(self.absent)
+        for (name, part), array in zip(self.inputs.items(), arrays, strict=True):
+            shape = tuple(self.core(part).values())
+            whole = np.broadcast_to(array, numbers.shape + shape)
+            extra = [-1] if part.extra else []
+            flat = whole.reshape(numbers.size, *extra, *shape[len(part.extra) :])
+            rows[name] = self.layout.to_cells(flat) if part.cells else flat
+        block = Block(self.layout, self.labels, self.batch, self.own, numbers.ravel())
+        return self.function(block, **rows)
+
+    def __call__(self, numbers: Ints, *arrays: NDArray[Any]) -> Any:
+        shaped = tuple(
+            (self.layout.from_cells(result) if part.cells else result)
+            .astype(part.dtype, copy=False)
+            .reshape(numbers.shape + tuple(self.core(part).values()))
+            for result, part in zip(self.on_rows(numbers, *arrays), self.outputs, strict=True)
         )
+        return shaped if len(shaped) > 1 else shaped[0]
 
 
 def map_tables(
     function: Callable[..., Sequence[NDArray[Any]]],
     layout: Layout,
     like: xr.DataArray,
-    inputs: Mapping[str, tuple[xr.DataArray | None, Part]],
+    inputs: Inputs,
     outputs: Sequence[Part],
+    own: Mapping[Hashable, int] = {},
 ) -> list[xr.Variable]:
     """Call ``function(block, **rows)``, and return its results with the dimensions of `like`.
 
     All `inputs` are already aligned with `like`. Those that are None are passed as None.
     """
-    batch = {dim: size for dim, size in like.sizes.items() if dim not in layout.dims}
-    support = {dim: like.sizes[dim] for dim in layout.dims}
-    labels = {dim: like.get_index(dim) for dim in like.dims}
-    given = {name: part for name, (array, part) in inputs.items() if array is not None}
-    absent = dict.fromkeys(inputs.keys() - given.keys())
-
-    def core(part: Part) -> dict[Hashable, int]:
-        return {**part.extra, **(support if part.cells else {})}
-
-    def on_block(numbers: Ints, *arrays: NDArray[Any]) -> Any:
-        rows = {}
-        for (name, part), array in zip(given.items(), arrays, strict=True):
-            shape = tuple(core(part).values())
-            stacked = np.broadcast_to(array, numbers.shape + shape).reshape(-1, *shape)
-            rows[name] = layout.to_cells(stacked) if part.cells else stacked
-        results = function(Block(layout, labels, batch, numbers.ravel()), **rows, **absent)
-        shaped = tuple(
-            (layout.from_cells(result) if part.cells else result)
-            .astype(part.dtype, copy=False)
-            .reshape(numbers.shape + tuple(core(part).values()))
-            for result, part in zip(results, outputs, strict=True)
-        )
-        return shaped if len(shaped) > 1 else shaped[0]
-
-    variables = []
-    for array, part in inputs.values():
-        if array is not None:
-            variable = array.variable.to_base_variable()
-            if lacking := {d: size for d, size in core(part).items() if d not in variable.dims}:
-                variable = variable.set_dims({**variable.sizes, **lacking})
-            variables.append(
-                variable.chunk(dict.fromkeys(core(part), -1)) if array.chunks else variable
-            )
-
-    numbers = np.arange(math.prod(batch.values())).reshape(tuple(batch.values()))
+    task, numbers, variables = _prepared(function, layout, like, inputs, outputs, own)
     results = xr.apply_ufunc(
-        on_block,
-        xr.Variable(tuple(batch), numbers),
+        task,
+        numbers,
         *variables,
-        input_core_dims=[[], *(list(core(part)) for part in given.values())],
-        output_core_dims=[list(core(part)) for part in outputs],
+        input_core_dims=[[], *(list(task.core(part)) for part in task.inputs.values())],
+        output_core_dims=[list(task.core(part)) for part in outputs],
         output_dtypes=[part.dtype for part in outputs],
         dask="parallelized",
         dask_gufunc_kwargs={
             "allow_rechunk": True,
-            "output_sizes": {dim: size for part in outputs for dim, size in part.extra.items()},
+            "output_sizes": {d: size for part in outputs for d, size in task.core(part).items()},
         },
         keep_attrs=False,
     )
@@ -125,3 +135,70 @@ def map_tables(
         result.transpose(*(dim for dim in like.dims if dim in result.dims), ...)
         for result in (results if len(outputs) > 1 else [results])
     ]
+
+
+def on_all_tables(
+    function: Callable[..., Any],
+    layout: Layout,
+    like: xr.DataArray,
+    inputs: Inputs,
+    own: Mapping[Hashable, int],
+) -> Any:
+    """Load all tables as one block, and return whatever ``function(block, **rows)`` does."""
+    task, numbers, variables = _prepared(function, layout, like, inputs, [], own)
+    arrays = (
+        variable.set_dims({**task.batch, **task.core(part)}).to_numpy()
+        for variable, part in zip(variables, task.inputs.values(), strict=True)
+    )
+    return task.on_rows(numbers.to_numpy(), *arrays)
+
+
+def _prepared(
+    function: Callable[..., Any],
+    layout: Layout,
+    like: xr.DataArray,
+    inputs: Inputs,
+    outputs: Sequence[Part],
+    own: Mapping[Hashable, int],
+) -> tuple[BlockTask, xr.Variable, list[xr.Variable]]:
+    """Return the task, the tables' numbers, and the inputs that are not None."""
+    batch = {d: size for d, size in like.sizes.items() if d not in layout.dims and d not in own}
+    given = {name: (array, part) for name, (array, part) in inputs.items() if array is not None}
+    task = BlockTask(
+        function,
+        layout,
+        {dim: like.get_index(dim) for dim in like.dims},
+        batch,
+        own,
+        {name: part for name, (_, part) in given.items()},
+        tuple(name for name in inputs if name not in given),
+        outputs,
+    )
+    numbers = np.arange(math.prod(batch.values())).reshape(tuple(batch.values()))
+    variables = [_whole_tables(array, task.core(part)) for array, part in given.values()]
+    return task, xr.Variable(tuple(batch), numbers), variables
+
+
+def _whole_tables(array: xr.DataArray, core: Mapping[Hashable, int]) -> xr.Variable:
+    """Give every chunk whole tables, and fewer of them if it would grow too large."""
+    variable = array.variable.to_base_variable()
+    if lacking := {dim: size for dim, size in core.items() if dim not in variable.dims}:
+        variable = variable.set_dims({**variable.sizes, **lacking})
+    if variable.chunks is None:
+        return variable
+    from dask import config
+    from dask.utils import parse_bytes
+
+    longest = {dim: max(lengths) for dim, lengths in variable.chunksizes.items()}
+    limit = max(parse_bytes(config.get("array.chunk-size")) // 8, math.prod(longest.values()))
+    room, chunks = max(1, limit // math.prod(core.values())), dict.fromkeys(core, -1)
+    for dim in reversed([dim for dim in variable.dims if dim not in core]):
+        if longest[dim] > room:
+            chunks[dim] = room
+        room = max(1, room // longest[dim])
+    return variable.chunk(chunks)
+
+
+def _places(sizes: Mapping[Hashable, int], number: int) -> dict[Hashable, int]:
+    places = np.unravel_index(number, tuple(sizes.values())) if sizes else ()
+    return dict(zip(sizes, map(int, places), strict=True))

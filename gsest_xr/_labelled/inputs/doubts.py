@@ -3,22 +3,13 @@
 import numpy as np
 
 from gsest_xr._estimation import direction
-from gsest_xr._estimation.estimate import Recipe, seconds_to_refit
+from gsest_xr._estimation.estimate import Recipe
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.messages import show, warn
 from gsest_xr._types import Floats
 
-_PATIENCE_IN_SECONDS = 60
-
 
 def raise_doubts(block: Block, counts: Floats, measure: Floats, recipe: Recipe) -> None:
-    seconds = seconds_to_refit(counts, recipe)
-    if seconds > _PATIENCE_IN_SECONDS:
-        warn(
-            "This target has no fast leave-one-out, so it is refitted once for each occupied "
-            f"cell, which may take some {seconds / 60:,.0f} minute(s) for a table. Pass cv=10 to "
-            "refit only ten times."
-        )
     if not any(member.name in ("isotonic", "rearrangement") for member in recipe.members):
         return
     for axis in recipe.order.axes:

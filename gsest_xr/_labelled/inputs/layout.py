@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gsest_xr._labelled.messages import listing
 from gsest_xr._solvers.order import Factor, Order
 from gsest_xr._types import Ints
 
@@ -68,6 +69,14 @@ class Layout:
         """The order, decreasing wherever the direction is still to be chosen."""
         directions: Any = tuple("decreasing" if way == "auto" else way for way in self.directions)
         return Order(tuple(factor for axis in self.axes for factor in axis.factors), directions)
+
+    def check_line(self, user: str) -> None:
+        if len(self.axes) > 1 or not self.axes[0].is_line:
+            raise ValueError(
+                f"{user} needs one support dimension whose cells lie in a line, but the support is "
+                f"{listing(self.names)}, with no such order. Fit one ordered dimension: name it "
+                "with dim=, or sum the counts over the others."
+            )
 
     def to_cells(self, array: NDArray[Any]) -> NDArray[Any]:
         """Flatten the last axes, which are `dims`, into cells. Cells without a label get 0."""

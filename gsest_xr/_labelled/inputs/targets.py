@@ -12,10 +12,11 @@ from gsest_xr._labelled.inputs.alignment import aligned, like_input
 from gsest_xr._labelled.inputs.arguments import check_choice
 from gsest_xr._labelled.inputs.labels.indexes import plain_coords
 from gsest_xr._labelled.inputs.layout import Layout
+from gsest_xr._labelled.inputs.pooling import Pooled, Windows, read_windows
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
 
-Source = Literal["named", "given", "function"]
+Source = Literal["named", "given", "function", "pooled"]
 
 
 class Targets(NamedTuple):
@@ -23,6 +24,7 @@ class Targets(NamedTuple):
 
     members: tuple[Member, ...]
     sources: tuple[Source, ...]
+    pools: dict[str, Windows]
 
 
 def as_list(target: Any) -> list[Any]:
@@ -34,6 +36,8 @@ def read_targets(
 ) -> Targets:
     """`counts` has the labels of the result, and `original` those that the user passed."""
     found: dict[str, tuple[Member, Source]] = {}
+
+    pools = {}
 
     def unused(name: str) -> str:
         taken = {*found, *targets.NAMES}
@@ -50,17 +54,24 @@ def read_targets(
             aligned(labelled, one_table(original, layout), "target")
             probabilities = _distribution(labelled, table, layout, "target")
             found[name] = targets.given(name, probabilities), "given"
+        elif isinstance(item, Pooled):
+            name, batch = unused("pooled"), [dim for dim in counts.dims if dim not in layout.dims]
+            pools[name] = read_windows(item, counts, batch)
+            # Each table's pool takes the place of these probabilities.
+            found[name] = targets.given(name, np.zeros(0)), "pooled"
         elif callable(item):
             name = unused(getattr(item, "__name__", "function").strip("<>"))
             found[name] = from_function(name, item, counts, layout), "function"
         else:
             raise TypeError(
-                "target must be a name, a DataArray of probabilities, a function or a list of "
-                f"those, not a {type(item).__name__}. Wrap plain values with counts.copy(data=...)."
+                "target must be a name, a DataArray of probabilities, gs.Pooled(...), a function "
+                f"or a list of those, not a {type(item).__name__}. Wrap plain values with "
+                "counts.copy(data=...)."
             )
     if not found:
         raise ValueError("target is an empty list. Name a target; for none at all, pass beta=0.")
-    return Targets(*zip(*found.values(), strict=True))
+    members, sources = zip(*found.values(), strict=True)
+    return Targets(members, sources, pools)
 
 
 def one_table(array: xr.DataArray, layout: Layout) -> xr.DataArray:

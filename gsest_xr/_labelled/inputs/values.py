@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.messages import warn
 from gsest_xr._types import Bools, Floats
@@ -45,46 +46,68 @@ def cell_measure(
     return measure
 
 
-def whole_counts(
-    block: Block, raw: NDArray[Any], measure: Floats, n: NDArray[Any] | None
+def checked_counts(
+    block: Block, raw: NDArray[Any], measure: Floats, name: str, whole: bool, n: NDArray[Any] | None
 ) -> Floats:
-    """Return a copy of `raw` as whole, non-negative floats."""
-    counts = raw.astype(float, order="C")
-    if raw.dtype.kind == "f":
+    """Return a copy of `raw` as non-negative floats, which may have to be `whole`."""
+    counts, name = (
+        raw.astype(float, order="C"),
+        "Counts" if name == "counts" else f"Values of {name}",
+    )
+    if raw.dtype.kind == "f" and not np.isfinite(counts).all():
         _empty_the_missing(block, counts, measure)
-        refuse(block, np.isinf(counts), raw, "Counts must be finite", "Correct that cell.")
+        refuse(block, np.isinf(counts), raw, f"{name} must be finite", "Correct that cell.")
     if counts.min() < 0:
         mend = "Correct that cell, or use .gs.project() for values that are not counts."
-        refuse(block, counts < 0, raw, "Counts cannot be negative", mend)
+        refuse(block, counts < 0, raw, f"{name} cannot be negative", mend)
     if n is not None:
         counts = _from_shares(block, counts, n.astype(float))
-    elif raw.dtype.kind == "f":
-        counts = _rounded(block, counts)
-    if not measure.all():
-        rule = "A cell that support= marks as impossible cannot have counts"
-        refuse(
-            block, (measure == 0) & (counts > 0), counts, rule, "Widen it, or set that cell to 0."
-        )
-
-    totals = counts.sum(axis=1)
-    if (huge := totals >= _MOST_COUNTS).any():
+    elif whole and raw.dtype.kind == "f":
+        counts = _rounded(block, counts, name)
+    totals = counts.reshape(len(counts), -1).sum(axis=1)
+    if (huge := totals >= _MOST_COUNTS).any() and whole:
         raise ValueError(
             f"The counts total {totals.max():.3g}{block.tables(huge)}, and only totals below "
             "9e15 can be held exactly. Look for a fill value such as 1e20, and set it to 0."
         )
-    if not block.batch and not totals[0]:
+    return counts
+
+
+def check_possible(block: Block, counts: Floats, measure: Floats) -> None:
+    if not measure.all():
+        rule = "A cell that support= marks as impossible cannot have counts"
+        impossible = _like(counts, measure) == 0
+        refuse(block, impossible & (counts > 0), counts, rule, "Widen it, or set that cell to 0.")
+
+
+def report(block: Block, sample: Sample) -> None:
+    """Raise or warn of tables that cannot be estimated, and warn of the sampling's doubts."""
+    if not block.batch and not sample.n[0]:
         raise ValueError(
             "The table has no counts: its total is 0. Check the selection or the bins."
         )
-    if not totals.all():
-        warn(f"There are no counts{block.tables(totals == 0)}, so the estimate there is NaN.")
-    return counts
+    if not sample.n.all():
+        warn(f"There are no counts{block.tables(sample.n == 0)}, so the estimate there is NaN.")
+    for flag in sample.flags:
+        if not flag.tables.any():
+            continue
+        where = block.tables(flag.tables)
+        if flag.cells is not None:
+            where += f", first at {block.cell(int(flag.cells[flag.tables.argmax()].argmax()))}"
+        if flag.fatal and not block.batch:
+            raise ValueError(f"{flag.cause}{where}. {flag.mend}")
+        warn(f"{flag.cause}{where}{'; the estimate there is NaN' * flag.fatal}. {flag.mend}")
+
+
+def _like(counts: Floats, measure: Floats) -> Floats:
+    """Give `measure` an axis for a sampling's own dimensions, if `counts` has one."""
+    return measure[:, None] if counts.ndim == 3 else measure
 
 
 def _empty_the_missing(block: Block, counts: Floats, measure: Floats) -> None:
     missing = np.isnan(counts)
     counts[missing] = 0
-    missing &= measure > 0
+    missing &= _like(counts, measure) > 0
     if missing.any():
         warn(
             f"NaN is read as an empty cell ({missing.sum():,} of them, the first at "
@@ -93,16 +116,19 @@ def _empty_the_missing(block: Block, counts: Floats, measure: Floats) -> None:
         )
 
 
-def _rounded(block: Block, counts: Floats) -> Floats:
+def _rounded(block: Block, counts: Floats, name: str) -> Floats:
     whole = np.rint(counts)
     fractional = np.abs(counts - whole) > 1e-9
     if fractional.any():
-        total = counts[fractional.any(axis=1).argmax()].sum()
+        total = counts[np.argwhere(fractional)[0, 0]].sum()
         if min(abs(total - 1), abs(total / 100 - 1)) < 0.01:
             mend = "These look like proportions or percentages: pass the sample size as n=."
         else:
-            mend = "For weighted or other real values, use .gs.project(); for proportions, pass n=."
-        refuse(block, fractional, counts, "Counts must be whole numbers", mend)
+            mend = (
+                "Weighted totals need sampling=gs.Weighted(...) or gs.Clustered(...). For other "
+                "real values, use .gs.project(); for proportions, pass n=."
+            )
+        refuse(block, fractional, counts, f"{name} must be whole numbers", mend)
     return np.asarray(whole)
 
 

@@ -14,8 +14,8 @@ from gsest_xr._labelled.inputs.labels.indexes import as_index, as_text
 from gsest_xr._labelled.inputs.layout import Axis
 from gsest_xr._labelled.plots import heat, line, network
 from gsest_xr._labelled.plots.panel import Panel, Picture, Scale
-from gsest_xr._labelled.results import reading, record
-from gsest_xr._labelled.results.bands import level_of_band
+from gsest_xr._labelled.results import reading
+from gsest_xr._labelled.results.bands import how_made
 from gsest_xr._labelled.results.reading import Fit
 from gsest_xr._types import Floats
 
@@ -25,7 +25,7 @@ _MOST_FACETS = 48
 def plot(data: xr.Dataset, ax: Any, log: bool) -> Any:
     """Draw the fit, and return its one Axes or an array of them."""
     fit = reading.read(data)
-    batch = [dim for dim in data["pmf"].dims if dim not in fit.layout.dims]
+    data, batch = fit.data, fit.batch
     scales = [scale for axis in fit.layout.axes for scale in _scales(data, axis)]
     kind, drawn = _choose(fit, scales)
     facets = [(str(dim), as_text(data.get_index(dim))) for dim in batch] + [
@@ -39,25 +39,29 @@ def plot(data: xr.Dataset, ax: Any, log: bool) -> Any:
             f"is {_MOST_FACETS}. Select some tables with .sel(), or plot a part of fit.pmf itself."
         )
     fit = fit.computed()
-    fit.verify()
+    tables, made = fit.tables(), how_made(fit.data)
     if kind is network:
-        record.check_own(fit.data)
+        tables.check_order()
 
-    level = level_of_band(fit.data)
     names = itertools.product(
         *([f"{name} = {label}" for label in labels] for name, labels in facets)
     )
-    shown = [fit.data["empirical"], fit.data["pmf"]]
-    shown += [fit.data["ci"].sel(ci_bound=end) for end in ("lower", "upper") if level]
-    values = np.stack([_by_facet(fit, array, batch, drawn) for array in shown], axis=1)
+    shown = {"observed": fit.data["empirical"], "estimate": fit.data["pmf"]}
+    if tables.sample.visibility is not None:
+        counted = fit.data["counts"].sum(list(fit.design.dims))
+        total = counted.sum(fit.layout.dims)
+        shown |= {"observed": counted / total.where(total > 0), "corrected": fit.data["empirical"]}
+    if made:
+        shown |= {end: fit.data["ci"].sel(ci_bound=end) for end in ("lower", "upper")}
+    values = {name: _by_facet(fit, array, batch, drawn) for name, array in shown.items()}
     picture = Picture(
         [scales[position] for position in drawn],
         [
-            Panel(", ".join(name), facet[0], facet[1], facet[2:] if level else None)
-            for name, facet in zip(names, values, strict=True)
+            Panel(", ".join(name), **{key: rows[facet] for key, rows in values.items()})
+            for facet, name in enumerate(names)
         ],
         "probability density" if "measure" in data.data_vars else "probability",
-        f"{100 * level:g}% band ({data['ci'].attrs['method']})" if level else "",
+        f"{100 * made.ci_prob:g}% band ({made.method})" if made else "",
         log,
     )
     axes = _new_axes(kind, picture) if ax is None else _given_axes(kind, picture, ax)

@@ -27,9 +27,9 @@ def draw(picture: Picture, axes: Any) -> None:
     )
     for panel, change, row in zip(picture.panels, changes, axes, strict=True):
         views = [
-            ("observed", panel.observed, shared, "viridis"),
+            (panel.observed_name, panel.observed, shared, "viridis"),
             ("estimate", panel.estimate, shared, "viridis"),
-            ("estimate \N{MINUS SIGN} observed", change, diverging, "PuOr_r"),
+            (f"estimate \N{MINUS SIGN} {panel.observed_name}", change, diverging, "PuOr_r"),
         ]
         meshes = []
         for ax, (name, values, norm, colours) in zip(

@@ -17,20 +17,16 @@ def draw(picture: Picture, axes: Any) -> None:
     (scale,) = picture.scales
     alone, size = len(picture.panels) == 1, len(scale.labels)
     for panel, (ax,) in zip(picture.panels, axes, strict=True):
-        ax.plot(
-            scale.centres,
-            panel.observed,
-            "o",
-            color=ORANGE,
-            markersize=np.clip((40 if alone else 22) / size**0.5, 1.5, 5.5),
-            markeredgewidth=0,
-            label="observed",
-            zorder=3,
-        )
+        dots = {"ms": np.clip((40 if alone else 22) / size**0.5, 1.5, 5.5), "zorder": 3}
+        raw, name = panel.observed, panel.observed_name
+        if panel.corrected is not None:
+            ax.plot(scale.centres, raw, "x", color="0.45", mew=0.8, label=name, **dots)
+            raw, name = panel.corrected, "corrected"
+        ax.plot(scale.centres, raw, "o", color=ORANGE, mew=0, label=name, **dots)
         style = {"drawstyle": "steps-mid"} if scale.edges is None else {}
         ax.plot(scale.centres, panel.estimate, color=BLUE, lw=1.5, label="estimate", **style)
-        if panel.band is not None:
-            lower, upper = np.repeat(panel.band, 2, axis=1)
+        if panel.lower is not None and not np.isnan(panel.lower).all():
+            lower, upper = np.repeat(np.array([panel.lower, panel.upper]), 2, axis=1)
             steps = np.repeat(scale.boundaries, 2)[1:-1]
             ax.fill_between(
                 steps, lower, upper, color=BLUE, alpha=0.2, lw=0, label=picture.band_name
@@ -42,8 +38,14 @@ def draw(picture: Picture, axes: Any) -> None:
         ax.set_ylabel(picture.quantity)
         ax.set_title(panel.title, fontsize="medium", **PLAIN)
     first, figure = axes[0, 0], axes[0, 0].figure
+    keys: dict[str, Any] = {}
+    for ax in axes[:, 0]:  # the first facet may be one that has no band
+        handles, names = ax.get_legend_handles_labels()
+        keys |= dict(zip(names, handles, strict=True))
     if alone or not figure.get_constrained_layout():
-        first.legend(frameon=False)
+        legend = first.legend(keys.values(), keys, frameon=False)
     else:
-        keys = first.get_legend_handles_labels()
-        figure.legend(*keys, loc="outside upper center", ncols=3, frameon=False)
+        place = {"loc": "outside upper center", "ncols": len(keys)}
+        legend = figure.legend(keys.values(), keys, frameon=False, **place)
+    for text in legend.get_texts():
+        text.set(**PLAIN)

@@ -65,12 +65,22 @@ class Scale(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """One facet's values, with NaN in impossible cells. `band` is lower, then upper."""
+    """One facet's values, with NaN in impossible cells.
+
+    Where a sampling hides part of the data, `observed` is what was counted and `corrected` the
+    unconstrained estimate. `lower` and `upper` are the band.
+    """
 
     title: str
     observed: Floats
     estimate: Floats
-    band: Floats | None
+    corrected: Floats | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+
+    @property
+    def observed_name(self) -> str:
+        return "observed" if self.corrected is None else "uncorrected"
 
 
 class Picture(NamedTuple):

@@ -1,21 +1,67 @@
 """Check that a Dataset is a whole fit, and hand its tables to later calls."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation.direction import oriented
-from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block, Part, map_tables
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._labelled.inputs.blocks import (
+    BY_CELL,
+    BY_TABLE,
+    Block,
+    Part,
+    map_tables,
+    on_all_tables,
+)
 from gsest_xr._labelled.inputs.labels.door import normalised
 from gsest_xr._labelled.inputs.layout import Layout
-from gsest_xr._labelled.inputs.targets import Source
+from gsest_xr._labelled.inputs.samplings.sampling import Design
 from gsest_xr._labelled.inputs.values import cell_measure
 from gsest_xr._labelled.results import record
+from gsest_xr._labelled.results.bands import migrated_band
+from gsest_xr._labelled.results.record import Record
 from gsest_xr._solvers.order import Order
-from gsest_xr._types import Bools, Floats
+from gsest_xr._types import Bools, Floats, Ints
+
+R = TypeVar("R")
+_CHECKSUMS = (record.SETUP, record.SAMPLING, record.CELLS)
+
+
+@dataclass(frozen=True)
+class Tables:
+    """A block of fitted tables, as rows of cells. `foreign` ones came with another record."""
+
+    pmf: Floats
+    sample: Sample
+    stated_order: Order
+    rising: Bools
+    foreign: Bools
+
+    def check_order(self) -> None:
+        """Make sure that the order and targets on record are those of every table."""
+        if self.foreign.any():
+            raise ValueError(
+                "This fit was joined from fits with different orders, directions or targets, and "
+                "holds the record of the first alone. Call this method on each before joining."
+            )
+
+    def order(self, row: int) -> Order:
+        order = oriented(self.stated_order, self.rising[row])
+        return self.stated_order if order.directions == self.stated_order.directions else order
+
+    def by_order(self) -> Iterator[tuple[Order, Ints | slice]]:
+        """Group the tables that have an estimate by the directions that were chosen for them."""
+        rows = np.flatnonzero(self.sample.counted)
+        if len(rows) == len(self.pmf) and (self.rising == self.rising[0]).all():
+            yield self.order(0), slice(None)
+            return
+        _, group = np.unique(self.rising[rows], axis=0, return_inverse=True)
+        for number in range(group.max(initial=-1) + 1):
+            yield self.order(rows[group == number][0]), rows[group == number]
 
 
 @dataclass(frozen=True)
@@ -23,79 +69,135 @@ class Fit:
     """A Dataset that has been checked to be a whole fit, with its record."""
 
     data: xr.Dataset
-    layout: Layout
-    members: list[tuple[str, Source]]
+    record: Record
 
     @property
-    def member_dim(self) -> dict[Hashable, int]:
-        return {"member": len(self.members)} if len(self.members) > 1 else {}
+    def layout(self) -> Layout:
+        return self.record.layout
+
+    @property
+    def design(self) -> Design:
+        return self.record.design
+
+    @property
+    def batch(self) -> list[Hashable]:
+        return [dim for dim in self.data["pmf"].dims if dim not in self.layout.dims]
+
+    @property
+    def template(self) -> xr.DataArray:
+        """An array with the labels of the tables."""
+        return self.data["pmf"].isel(dict.fromkeys(self.layout.dims, 0), drop=True)
 
     def computed(self) -> "Fit":
         """Return this fit with its values in memory."""
         return replace(self, data=self.data.compute())
 
-    def verify(self) -> None:
-        """Run the checks of `map` now, for calls that load the fit anyway."""
-        self.map(lambda block, tables: [block.numbers], [BY_TABLE])[0].load()
-
-    def map(self, function: Any, outputs: list[Part], **more: Any) -> list[xr.Variable]:
+    def map(
+        self, function: Callable[..., Any], outputs: list[Part], **more: Any
+    ) -> list[xr.Variable]:
         """Call ``function(block, tables, **more)`` on blocks of checked tables."""
-        data, layout = self.data, self.layout
-        inputs: dict[str, Any] = {name: (data[name], BY_CELL) for name in ("pmf", "counts")}
-        inputs["n"] = data["n"], BY_TABLE
-        for name in ("support", "measure"):  # concat leaves NaN for a fit that had none
-            inputs[name] = data[name].fillna(1) if name in data.data_vars else None, BY_CELL
-        chosen = {record.direction_name(layout.names[axis]): axis for axis in layout.auto_axes}
-        inputs |= {name: (data[name] == "increasing", BY_TABLE) for name in chosen}
+        task, inputs = _CheckedTables(function, self.record), self._inputs() | more
+        return map_tables(task, self.layout, self._like, inputs, outputs, self.design.dims)
 
-        def checked(block: Block, pmf: Any, counts: Any, n: Any, **rest: Any) -> Any:
-            masked = np.isnan(n)  # as where() and an outer join leave whole tables
-            counts, n = np.where(masked[:, None], 0.0, counts), np.where(masked, 0, n)
-            whole = (counts.sum(axis=1) == n) & ((n == 0) | (np.abs(pmf.sum(axis=1) - 1) < 1e-6))
-            if not whole.all():
-                where = block.tables(~whole)
-                raise record.not_whole(f"The fit was masked or joined on other labels{where}")
-            measure = cell_measure(block, rest.pop("support"), rest.pop("measure"), "measure")
-            rising = np.tile(layout.order.rising, (len(n), 1))
-            for name, axis in chosen.items():
-                rising[:, axis] = rest.pop(name)
-            return function(
-                block, Tables(pmf.astype(float), counts, measure, layout.order, rising), **rest
-            )
+    def on_all(self, function: Callable[..., R], **more: Any) -> R:
+        """Do as `map` on all tables at once, and return whatever `function` does."""
+        task, inputs = _CheckedTables(function, self.record), self._inputs() | more
+        found: R = on_all_tables(task, self.layout, self._like, inputs, self.design.dims)
+        return found
 
-        return map_tables(checked, layout, data["pmf"], inputs | more, outputs)
+    def tables(self) -> Tables:
+        """Load and check all tables, in the sequence of the flattened `template`."""
+        tables: Tables = self.on_all(lambda block, tables: tables)
+        return tables
+
+    @property
+    def _like(self) -> xr.DataArray:
+        return self.data["counts"].transpose(*self.data["pmf"].dims, *self.design.dims)
+
+    def _inputs(self) -> dict[str, Any]:
+        data, design = self.data, self.design
+
+        def filled(name: str, blank: float) -> xr.DataArray | None:
+            """Masks and joins leave NaN for the tables that had none."""
+            if name not in data.data_vars:
+                return None
+            return data[name].fillna(blank) if data[name].dtype.kind in "fO" else data[name]
+
+        return {
+            "pmf": (data["pmf"], BY_CELL),
+            "n": (data["n"], BY_TABLE),
+            **{name: (filled(name, 0), design.part(role)) for name, role in design.arrays.items()},
+            **{name: (filled(name, 1), BY_CELL) for name in ("support", "measure")},
+            **{name: (data.get(name), BY_TABLE) for name in _CHECKSUMS},
+            **{name: (data[name] == "increasing", BY_TABLE) for name in _chosen(self.layout)},
+        }
 
 
 @dataclass(frozen=True)
-class Tables:
-    """A block of fitted tables, as rows of cells."""
+class _CheckedTables:
+    """Rebuild the sample of a block, check it against the results, and call `function`."""
 
-    pmf: Floats
-    counts: Floats
-    measure: Floats
-    stated_order: Order
-    rising: Bools
+    function: Callable[..., Any]
+    record: Record
 
-    def order(self, row: int) -> Order:
-        order = oriented(self.stated_order, self.rising[row])
-        return self.stated_order if order.directions == self.stated_order.directions else order
+    def __call__(self, block: Block, pmf: Any, n: Any, **rows: Any) -> Any:
+        layout, design = self.record.layout, self.record.design
+        setup, sampling, cells = (rows.pop(name) for name in _CHECKSUMS)
+        pmf, present = pmf.astype(float, copy=False), ~np.isnan(n)
+        sampling = np.zeros(len(n)) if sampling is None else np.nan_to_num(sampling)
+        _refuse_join(block, present & (sampling != self.record.sampling_checksum), "samplings")
+
+        measure = cell_measure(block, rows.pop("support"), rows.pop("measure"), "measure")
+        arrays = {name: rows.pop(name) for name in design.arrays}
+        for name, role in design.arrays.items():
+            arrays[name] = arrays[name].astype(float if role.adds_up else role.dtype, order="C")
+            if role.adds_up:  # where() and an outer join mask whole tables
+                arrays[name][~present] = 0
+        sample = design.sample(measure, arrays)
+        total = pmf.sum(axis=1)
+        lost = np.maximum(total, 1) if sample.open_ended else total
+        same = np.isclose(sample.n, np.nan_to_num(n), 0 if sample.countable else 1e-6, 0)
+        if not (whole := same & (~sample.counted | (np.abs(lost - 1) < 1e-6))).all():
+            where = block.tables(~whole)
+            raise record.not_whole(f"The fit was masked or joined on other labels{where}")
+        if cells is not None:
+            gap = np.abs(cells - record.cells_checksum(layout, pmf, measure))
+            _refuse_join(block, gap > 1e-5 * (1 + np.abs(cells)), "support= or measure=")
+
+        rising = np.tile(layout.order.rising, (len(n), 1))
+        for name, axis in _chosen(layout).items():
+            rising[:, axis] = rows.pop(name)
+        foreign = present & (setup != self.record.setup_checksum)
+        return self.function(block, Tables(pmf, sample, layout.order, rising, foreign), **rows)
 
 
 def read(data: xr.Dataset) -> Fit:
-    """Check that `data` is a whole fit of a known format, and rebuild its layout."""
+    """Check that `data` is a whole fit of a known format, and read its record."""
     record.check_version(data)
-    _check_present(data, ["pmf", "empirical", "target", "counts", "beta", "n", record.SETUP])
     data = normalised(data)
-    layout, members = record.restored(data)
-    if set(layout.dims) & set(data["n"].dims):
+    _check_present(data, ["pmf", "empirical", "target", "counts", "beta", "n", record.SETUP])
+    found = record.restored(data)
+    if {*found.layout.dims, *found.design.dims} & set(data["n"].dims):
         raise record.not_whole("The fit was masked along its support")
-    chosen = [record.direction_name(layout.names[axis]) for axis in layout.auto_axes]
-    _check_present(data, chosen + ["ci_prob"] * ("ci" in data.data_vars))
-    for axis in layout.axes:
+    needed = [*found.design.arrays, *_chosen(found.layout)]
+    _check_present(data, needed + ["ci_prob"] * ("ci" in data.data_vars))
+    for axis in found.layout.axes:
         if axis.dim not in axis.names and axis.dim not in data.xindexes:  # unstacked to be saved
             levels: Any = list(axis.names)
             data = data.set_index({axis.dim: levels})
-    return Fit(data, layout, members)
+    return Fit(migrated_band(record.migrated(data)), found)
+
+
+def _chosen(layout: Layout) -> dict[str, int]:
+    return {record.direction_name(layout.names[axis]): axis for axis in layout.auto_axes}
+
+
+def _refuse_join(block: Block, foreign: Bools, what: str) -> None:
+    if foreign.any():
+        raise ValueError(
+            f"This fit was joined from fits with different {what}, and has lost their own"
+            f"{block.tables(foreign)}. Call this method on each before joining."
+        )
 
 
 def _check_present(data: xr.Dataset, needed: list[str]) -> None:

@@ -1,44 +1,94 @@
-"""What a fit records of its order and targets, and how later calls read that back.
+"""What a fit records of its order, targets and sampling, and how later calls read that back.
 
-The record is JSON in an attribute of the variable ``gs_setup``. That variable's value is the
-record's checksum: ``concat`` keeps only the first fit's attributes but every fit's values, so
-a record that no longer belongs to its tables is noticed.
+The record is JSON in an attribute of the variable ``gs_setup``. A join keeps only the first
+fit's attributes, and may keep only the first of any variable that lacks the joined dimension. So
+every table carries checksums of its own, by which a record that is not its own is noticed.
 """
 
 import json
+import math
 import zlib
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, as_text, locate
 from gsest_xr._labelled.inputs.layout import Axis, Layout, unless_trivial
+from gsest_xr._labelled.inputs.limits import MOST_CELLS
+from gsest_xr._labelled.inputs.samplings import SAMPLINGS
+from gsest_xr._labelled.inputs.samplings.sampling import Design, Independent
 from gsest_xr._labelled.inputs.targets import Source, Targets
 from gsest_xr._solvers.order import Factor
-from gsest_xr._types import Ints
+from gsest_xr._types import Floats, Ints
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 VERSION = "gsest_xr_format_version"
-SETUP = "gs_setup"
+SETUP, SAMPLING, CELLS = "gs_setup", "gs_sampling", "gs_cells"
+_DIRECTIONS = ("decreasing", "increasing", "none", "auto")
+
+
+class Record(NamedTuple):
+    """A record under the fit's present labels, with the checksums that its tables must have."""
+
+    layout: Layout
+    members: list[tuple[str, Source]]
+    design: Design
+    setup_checksum: int
+    sampling_checksum: int
 
 
 def direction_name(name: Hashable) -> str:
     return f"direction_{name}".replace("/", "_")  # a slash would start a group in a file
 
 
-def stamped(fit: xr.Dataset, layout: Layout, targets: Targets) -> xr.Dataset:
-    """Add the record and the format version to `fit`."""
-    record = {
+def storable(seed: int) -> int | str:
+    """Return a seed as an attribute that every kind of file can hold."""
+    return seed if seed < 2**31 else str(seed)
+
+
+def for_each_table(fit: xr.Dataset, value: Any, long_name: str) -> xr.Variable:
+    return xr.Variable(fit["n"].dims, np.full(fit["n"].shape, value), {"long_name": long_name})
+
+
+def stamped(fit: xr.Dataset, layout: Layout, targets: Targets, design: Design) -> xr.Dataset:
+    """Add the record, its checksums and the format version to `fit`."""
+    members = zip(targets.members, targets.sources, strict=True)
+    record: dict[str, Any] = {
         "axes": [_describe(fit, axis) for axis in layout.axes],
-        "members": [[m.name, source] for m, source in zip(*targets, strict=True)],
+        "members": [[member.name, source] for member, source in members],
     }
+    if design.kind is not Independent:
+        record["sampling"] = {"name": design.name, "dims": [str(dim) for dim in design.dims]}
+        checksum = _checksum(json.dumps(record["sampling"]))
+        fit[SAMPLING] = for_each_table(fit, checksum, "checksum of the sampling")
     text = json.dumps(record, separators=(",", ":"))
-    attrs = {"long_name": "checksum of the order and targets", "record": text}
-    fit[SETUP] = xr.Variable((), _checksum(text), attrs)
+    fit[SETUP] = for_each_table(fit, _checksum(text), "checksum of the order and targets")
+    fit[SETUP].attrs["record"] = text
     fit.attrs[VERSION] = FORMAT_VERSION
     return fit
+
+
+def cells_checksum(layout: Layout, pmf: Floats, measure: Floats) -> Floats:
+    """Condense each table's support and measure, whatever the sequence of its cells.
+
+    It is 0 where every labelled cell is possible and of size 1.
+    """
+    if (measure == 1).all():
+        return np.zeros(len(measure))
+    labelled = math.prod(axis.size if axis.cell is None else len(axis.cell) for axis in layout.axes)
+    terms = np.log(measure, out=np.full(measure.shape, np.pi), where=measure > 0)
+    unlabelled = np.pi * (measure.shape[1] - labelled)
+    return np.asarray(np.sum(terms * (1 + np.nan_to_num(pmf)), axis=1) - unlabelled)
+
+
+def migrated(data: xr.Dataset) -> xr.Dataset:
+    """Bring a fit to the present format. Format 1 had one checksum for all tables."""
+    if data.attrs.get(VERSION, FORMAT_VERSION) == FORMAT_VERSION:
+        return data
+    setup = data[SETUP].variable.set_dims({**data["n"].sizes, **data[SETUP].sizes}).copy()
+    return data.assign({SETUP: setup}).assign_attrs({VERSION: FORMAT_VERSION})
 
 
 def _checksum(text: str) -> np.int32:
@@ -82,13 +132,50 @@ def _keys(labels: Index) -> Index:
     return labels if labels.dtype.kind in "iu" else as_text(labels)
 
 
-def restored(data: xr.Dataset) -> tuple[Layout, list[tuple[str, Source]]]:
-    """Return the layout of `data` under its present labels, and its members."""
+def restored(data: xr.Dataset) -> Record:
+    """Check the record of `data`, and read it under the present labels."""
     if "record" not in data[SETUP].attrs:
         raise ValueError("This fit has lost its attributes. Fit again, and use keep_attrs=True.")
-    record = json.loads(data[SETUP].attrs["record"])
+    text = data[SETUP].attrs["record"]
+    try:
+        record = json.loads(text)
+        sampling = record.get("sampling", {"name": "Independent", "dims": []})
+        kind, own = SAMPLINGS[sampling["name"]], list(sampling["dims"])
+        members = [(str(name), source) for name, source in record["members"]]
+        sound = _is_sound(record["axes"])
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
+        sound = False
+    if not sound:
+        raise ValueError(
+            "This fit's record of its order is damaged. Its counts may be intact: fit them again, "
+            "as in fit['counts'].gs.fit()."
+        )
     layout = Layout(tuple(_restore(data, axis) for axis in record["axes"]))
-    return layout, [(name, source) for name, source in record["members"]]
+    known = {str(dim): dim for dim in data["counts"].dims if dim not in data["pmf"].dims}
+    if sorted(known) != sorted(own):
+        raise not_whole(f"The fit was cut, renamed or joined along {sorted({*known} ^ {*own})}")
+    design = Design(kind, {known[dim]: data.sizes[known[dim]] for dim in own})
+    checksum = 0 if kind is Independent else _checksum(json.dumps(sampling))
+    return Record(layout, members, design, int(_checksum(text)), int(checksum))
+
+
+def _is_sound(axes: list[dict[str, Any]]) -> bool:
+    """Check all that could make a later step allocate without bound, or read out of bounds."""
+    factors = [factor for axis in axes for factor in axis["factors"]]
+    checks = [0 < math.prod(factor["size"] for factor in factors) <= MOST_CELLS]
+    for axis in axes:
+        size = math.prod(factor["size"] for factor in axis["factors"])
+        stacked = axis["factors"][0]["name"] != axis["dim"]
+        checks.append(size >= axis["length"] if stacked else size == axis["length"])
+    for factor in factors:
+        size, labels, places = factor["size"], factor["labels"], factor["places"]
+        checks += [isinstance(size, int), factor["direction"] in _DIRECTIONS]
+        checks.append(labels is None or len(labels) == (size if places is None else len(places)))
+        checks.append(places is None or 0 <= min(places) <= max(places) < size)
+        if factor["edges"] is not None:
+            tail, head = np.array(factor["edges"], np.int64)
+            checks.append(((tail >= 0) & (tail < head) & (head < size)).all())
+    return bool(factors) and all(checks)
 
 
 def check_version(data: xr.Dataset) -> None:
@@ -97,16 +184,6 @@ def check_version(data: xr.Dataset) -> None:
         raise ValueError(
             f"This fit has format version {version}, but this release of gsest_xr reads versions "
             f"up to {FORMAT_VERSION}. Upgrade gsest_xr to open it."
-        )
-
-
-def check_own(data: xr.Dataset) -> None:
-    """Make sure that the order and targets on record are those of every table."""
-    setup = data[SETUP]
-    if (setup.notnull() & (setup != _checksum(setup.attrs["record"]))).any():
-        raise ValueError(
-            "This fit was joined from fits with different orders, directions or targets, and "
-            "holds the record of the first alone. Call this method on each before joining."
         )
 
 

@@ -39,14 +39,15 @@ def test_a_fit_of_format_1_still_opens():
         everything(),
     )
     assert saved.attrs["gsest_xr_format_version"] == 1
-    xr.testing.assert_allclose(saved.drop_vars("gs_setup"), fresh.drop_vars("gs_setup"))
+    kept = [name for name in saved.data_vars if name != "gs_setup"]
+    xr.testing.assert_allclose(saved[kept], fresh[kept])
     for old, new in zip(answers(saved), answers(fresh), strict=True):
         np.testing.assert_allclose(old, new, atol=1e-7)
 
 
 def test_a_newer_format_is_refused():
-    with pytest.raises(ValueError, match="version 2.*Upgrade"):
-        BATCH.gs.fit(dim="delay").assign_attrs(gsest_xr_format_version=2).gs.band()
+    with pytest.raises(ValueError, match="version 3.*Upgrade"):
+        BATCH.gs.fit(dim="delay").assign_attrs(gsest_xr_format_version=3).gs.band()
 
 
 @pytest.mark.parametrize("name", FITS)

@@ -1,0 +1,22 @@
+"""Small operations on rows of cells."""
+
+import numpy as np
+
+from gsest_xr._types import Floats
+
+
+def reciprocal(values: Floats) -> Floats:
+    """Return ``1 / values``, and 0 where they are 0, as in impossible cells."""
+    return np.asarray(np.divide(1, values, out=np.zeros(values.shape), where=values > 0))
+
+
+def proportions(rows: Floats) -> Floats:
+    """Divide each row by its sum. A row of zeros stays as it is."""
+    return np.asarray(rows * reciprocal(rows.sum(axis=-1, keepdims=True)))
+
+
+def after(rows: Floats) -> Floats:
+    """Sum each row over the cells after each cell."""
+    sums = np.zeros(rows.shape)
+    sums[..., :-1] = rows[..., :0:-1].cumsum(axis=-1)[..., ::-1]
+    return sums

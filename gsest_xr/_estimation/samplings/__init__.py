@@ -1,0 +1,1 @@
+"""How counts were gathered. A sampling is one subclass of `sample.Sample`, in a file of its own."""

@@ -1,0 +1,99 @@
+"""Lifetimes on a line of cells, some known only to lie after a cell: Kaplan and Meier's case."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from gsest_xr._estimation.arrays import after, reciprocal
+from gsest_xr._estimation.samplings.sample import Chances, Flag, Sample, Streams
+from gsest_xr._types import Floats
+
+
+@dataclass(frozen=True, kw_only=True)
+class CensoredSample(Sample):
+    """`counts` are the lifetimes that ended, and `beyond` those last seen alive after each cell.
+
+    A cell's exposure is `n` times the chance of not being censored before it.
+    """
+
+    beyond: Floats
+
+    held_out: ClassVar[str] = "lifetimes that ended, with the censoring as estimated from all"
+    open_ended: ClassVar[bool] = True
+
+    @classmethod
+    def of(cls, ended: Floats, measure: Floats, beyond: Floats) -> Self:
+        n, usable = np.sum(ended + beyond, axis=1), ended.max(axis=1) > 0
+        survivors = after(ended + beyond) + beyond
+        followed = np.divide(survivors - beyond, survivors, out=ended * 0 + 1, where=survivors > 0)
+        exposure = (n * usable)[:, None] * _product_before(followed)
+        unseen = (exposure == 0) & (measure > 0) & usable[:, None]
+        flags = (
+            Flag(
+                (n > 0) & ~usable,
+                "Every observation is censored, so nothing shows when lifetimes end",
+                "Fit the counts of lifetimes that ended, and pass the others to gs.Censored.",
+            ),
+            Flag(
+                unseen.any(axis=1),
+                "No observation was followed into the last cells",
+                "Their probability is part of the remainder. Select the cells before them to "
+                "accept that.",
+                fatal=False,
+                cells=unseen,
+            ),
+        )
+        return cls(
+            counts=ended,
+            exposure=exposure,
+            measure=measure,
+            n=n,
+            units=ended.sum(axis=1),
+            flags=flags,
+            beyond=beyond,
+        )
+
+    def distribution(self, mass: Floats) -> Floats:
+        pmf = super().distribution(mass)
+        return np.asarray(pmf / np.maximum(pmf.sum(axis=1, keepdims=True), 1))
+
+    def extras(self, pmf: Floats) -> dict[str, Floats]:
+        remainder = 1 - pmf.sum(axis=1)
+        return {"remainder": np.where(remainder < 1e-12, 0, remainder)}
+
+    def leave_each_out(self, forecast: Callable[[Sample], Floats]) -> Chances:
+        """The lifetimes that ended come first, and then the censored ones."""
+        both = np.concatenate([self.counts, self.beyond])
+        kinds, chances = np.argwhere(both), []
+        for censored, cell in kinds:
+            rest = both.copy()
+            rest[censored, cell] -= 1
+            pmf = forecast(self.of(rest[:1], self.measure, rest[1:]))
+            left = self.extras(pmf)["remainder"][0]
+            chances.append(pmf[0, cell + 1 :].sum() + left if censored else pmf[0, cell])
+        return Chances(kinds[:, 1], both[both > 0], np.array(chances))
+
+    @property
+    def variance(self) -> Floats:
+        """Greenwood's formula."""
+        ended, survivors = self.counts, self._survivors(slice(None))
+        per_risk = reciprocal(ended + survivors)
+        terms = ended * per_risk * reciprocal(survivors)
+        own = survivors * per_risk * reciprocal(ended)
+        return np.asarray(self.empirical**2 * (terms.cumsum(axis=1) - terms + own))
+
+    def replicates(self, row: int, draws: int, streams: Streams, prior: Floats) -> Floats:
+        """Under a Dirichlet prior the hazards are independent beta variables."""
+        shapes = self.counts[row] + prior, self._survivors(row) + after(prior)
+        ended, survived = (streams.own.standard_gamma(s, (draws, len(prior))) for s in shapes)
+        hazard = ended * reciprocal(ended + survived)
+        return hazard * _product_before(1 - hazard)
+
+    def _survivors(self, rows: int | slice) -> Floats:
+        return np.asarray(after(self.counts[rows] + self.beyond[rows]) + self.beyond[rows])
+
+
+def _product_before(rows: Floats) -> Floats:
+    return np.hstack([np.ones((len(rows), 1)), rows[:, :-1].cumprod(axis=1)])

@@ -1,0 +1,19 @@
+"""Warnings that come before a long wait."""
+
+from gsest_xr._estimation.estimate import Recipe, seconds_to_refit
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._labelled.inputs.blocks import Block
+from gsest_xr._labelled.messages import warn
+
+_PATIENCE_IN_SECONDS = 60
+
+
+def announce_refits(block: Block, sample: Sample, recipe: Recipe) -> None:
+    seconds = seconds_to_refit(sample, recipe)
+    if seconds > _PATIENCE_IN_SECONDS:
+        tables = f"these {len(sample.n):,} tables" if block.batch else "this table"
+        mend = "Lower cv=, or use" if recipe.folds else "Pass cv=10 to refit only ten times, or use"
+        warn(
+            "Cross-validation has no shortcut here, and its refits may take some "
+            f"{seconds / 60:,.0f} minute(s) for {tables}. {mend} fewer cells or a simpler target."
+        )

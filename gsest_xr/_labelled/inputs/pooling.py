@@ -1,0 +1,74 @@
+"""``gs.Pooled``, and the sums over other tables that it stands for."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from gsest_xr._labelled.inputs.arguments import check_integer, check_known
+from gsest_xr._labelled.messages import warn
+
+# For each pooled dimension, the length of the window, or None for all of it.
+Windows = Mapping[Hashable, int | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """A target: what the *other* tables along some batch dimensions counted.
+
+    A table is never part of its own target, and a cluster that is held out of it is held out of
+    the others too. Where they counted nothing, the target is uniform.
+
+    Parameters
+    ----------
+    dim : str, list of str or mapping
+        The dimensions to pool over. A mapping gives each the odd length of a centred window, or
+        None for its whole length. Windows run by position, and are cut short at the ends.
+
+    Examples
+    --------
+    >>> import gsest_xr as gs
+    >>> counts = xr.DataArray([[2, 0, 1], [30, 20, 10], [30, 10, 0]], dims=["state", "delay"])
+    >>> counts.gs.fit(dim="delay", target=gs.Pooled("state")).target.values[0]
+    array([0.6, 0.3, 0.1])
+    """
+
+    dim: Hashable | Iterable[Hashable] | Mapping[Any, int | None]
+
+
+def read_windows(pooled: Pooled, counts: xr.DataArray, batch: list[Hashable]) -> Windows:
+    dim = pooled.dim
+    if not isinstance(dim, Mapping):
+        dim = dict.fromkeys([dim] if isinstance(dim, str) or not isinstance(dim, Iterable) else dim)
+    if not batch or not dim:
+        raise ValueError(
+            "gs.Pooled needs one or more dimensions that index separate tables. Name them, and "
+            "leave them out of the support with dim=."
+        )
+    check_known("gs.Pooled", dim, batch, "dimensions of separate tables")
+    for name, length in dim.items():
+        if length is None:
+            continue
+        if check_integer(f"The window along {name!r}", length, 1) % 2 == 0:
+            raise ValueError(f"A window is centred, so its length must be odd, not {length}.")
+        labels = counts.get_index(name)
+        if not (labels.is_monotonic_increasing or labels.is_monotonic_decreasing):
+            warn(
+                f"The labels of {name!r} are not sorted, but a window takes the tables that stand "
+                f"next to each other. Use .sortby({name!r}) if that is not what you mean."
+            )
+    return dict(dim)
+
+
+def others(array: xr.DataArray, windows: Windows) -> xr.DataArray:
+    """Sum `array` over each table's window, less the table itself."""
+    own = total = array.variable.astype(float).fillna(0)
+    for dim, length in windows.items():
+        if length is None or length // 2 >= own.sizes[dim] - 1:
+            total = total.sum(dim)
+        else:
+            reach = range(-(length // 2), length // 2 + 1)
+            first, *rest = (total.shift({dim: step}, fill_value=0) for step in reach)
+            total = sum(rest, first)
+    return xr.DataArray((total - own).clip(0).transpose(*own.dims))
