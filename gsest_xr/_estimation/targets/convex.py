@@ -34,21 +34,54 @@ def _fit(observed: Floats, size: Floats, place: Floats, ramps: Ints) -> tuple[Fl
     areas = _products_with_ramps(size, place)
     error = np.inf
     while True:
-        shapes = (signs[ramps] * (knots[ramps] - place[:, None])).clip(0) / areas[ramps]
-        shares = nearest_mixture((shapes - observed[:, None]) * np.sqrt(size)[:, None])
-        density, ramps = np.einsum("cr,r->c", shapes, shares), ramps[shares > 0]
+        corners = np.union1d(place[[0, -1]], knots[ramps])
+        shapes = (signs[ramps] * (knots[ramps] - corners[:, None])).clip(0) / areas[ramps]
+        shares = nearest_mixture(_residuals(shapes, corners, observed, size, place))
+        density = np.interp(place, corners, np.einsum("cr,r->c", shapes, shares))
+        ramps = ramps[shares > 0]
         residual = (observed - density) * size
         gain = _products_with_ramps(residual, place) / areas - np.sum(residual * density)
-        around = np.pad(gain, 1, constant_values=-np.inf)
-        helps = (
-            (gain > 1e-15 * np.sum(density**2 * size))
-            & (gain >= around[:-2])
-            & (gain >= around[2:])
-        )
+        helps = np.flatnonzero(gain > 1e-15 * np.sum(density**2 * size))
         previous, error = error, np.sum(residual**2 / size)
-        if not helps.any() or error >= previous:
+        if not len(helps) or error >= previous:
             return density, ramps
-        ramps = np.union1d(ramps, np.flatnonzero(helps))
+        ramps = np.union1d(ramps, _best_between(ramps, helps, gain[helps]))
+
+
+def _best_between(ramps: Ints, candidates: Ints, gain: Floats) -> Ints:
+    """Choose one candidate between each two `ramps`, so that their number at most doubles."""
+    gap = np.searchsorted(ramps, candidates)
+    best = np.zeros(len(ramps) + 1)
+    np.maximum.at(best, gap, gain)
+    tops = np.flatnonzero(gain == best[gap])
+    return np.asarray(candidates[tops[np.diff(gap[tops], prepend=-1) > 0]])
+
+
+def _residuals(
+    shapes: Floats, corners: Floats, observed: Floats, size: Floats, place: Floats
+) -> Floats:
+    """Return each shape less `observed`, in orthonormal coordinates with one for each corner.
+
+    Shapes are straight between `corners`, so the rest of `observed` is as far from all of them.
+    """
+    from scipy.linalg import cholesky_banded, solve_banded
+
+    count = len(corners)
+    piece = np.repeat(np.arange(count - 1), np.diff(np.searchsorted(place, corners)))
+    piece = np.append(piece, count - 2)
+    after = (place - corners[piece]) / np.diff(corners)[piece]
+    before = 1 - after
+
+    def by_corner(first: Floats, second: Floats) -> Floats:
+        sums = np.bincount(piece, size * first, count) + np.bincount(piece + 1, size * second)
+        return np.asarray(sums, float)
+
+    gram = [by_corner(before**2, after**2), np.bincount(piece, size * before * after, count)]
+    diagonal, beside = root = cholesky_banded(np.array(gram), lower=True)
+    goal = solve_banded((1, 0), root, by_corner(before * observed, after * observed))
+    turned = diagonal[:, None] * shapes - goal[:, None]
+    turned[:-1] += beside[:-1, None] * shapes[1:]
+    return np.asarray(turned)
 
 
 def _products_with_ramps(values: Floats, place: Floats) -> Floats:
