@@ -60,7 +60,7 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         loss: Loss = "l2",
         target: Target | Sequence[Target] = "isotonic",
         beta: float | Literal["minimax"] | None = None,
-        cv: int | Literal["loo"] = "loo",
+        cv: int | Literal["loo"] | None = None,
         seed: Seed = None,
         support: xr.DataArray | None = None,
         measure: xr.DataArray | Literal["width"] | None = None,
@@ -89,15 +89,17 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
             The score that cross-validation minimises.
         target : str, DataArray, callable or list of these, default: "isotonic"
             ``"isotonic"``, ``"uniform"``, ``"rearrangement"``, ``"unimodal"``, ``"convex"``,
-            ``"smooth"`` or ``"auto"``; fixed probabilities; or a function from a DataArray of
-            probabilities to another.
+            ``"smooth"``, ``"spline"`` or ``"auto"``; fixed probabilities; or a function from a
+            DataArray of probabilities to another.
         beta : float or "minimax", optional
             The targets' total weight, cross-validated by default. 0 gives the frequencies and 1
             Grenander's estimator. ``"minimax"`` mixes with the uniform distribution at
             ``1 / (1 + sqrt(n))``. With one observation nothing can be held out: the default
-            is then 0, and ``cv_score`` is NaN.
-        cv : "loo" or int, default: "loo"
-            Leave one out, or use this many random folds of the observations.
+            is then 0 (1/2 for ``"auto"``), and ``cv_score`` is NaN.
+        cv : "loo" or int, optional
+            Leave one out, or use this many random folds of the observations. The default is
+            ``"loo"``, except that ``target="auto"`` on over 50 cells uses ten fixed folds. The
+            attributes of ``cv_score`` say what was done.
         seed : int or numpy.random.Generator, optional
             Seeds the folds.
         support : DataArray of bool, optional

@@ -10,7 +10,7 @@ from gsest_xr._estimation import direction, grenander_stone, held_out
 from gsest_xr._estimation.losses import LOSSES, choose_beta
 from gsest_xr._estimation.members import adapted, applied, mixture
 from gsest_xr._estimation.samplings.sample import Sample
-from gsest_xr._estimation.targets import Member
+from gsest_xr._estimation.targets import Member, tuned, tuners
 from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.isotonic import Removal
 from gsest_xr._solvers.order import Order
@@ -85,7 +85,7 @@ def cell_scores(sample: Sample, recipe: Recipe, loss: str) -> tuple[Floats, Floa
         table, x, own = sample.take([row]), sample.counts[row], recipe
         if found is not None:
             own = replace(recipe, order=direction.oriented(recipe.order, found.rising[row]))
-        held = hold_out(table, own, adapted(own.members, table, own.folds, own.seed))
+        held = hold_out(table, own, _for_table(table, own))
         beta = _chosen_beta(held, table, own) if found is None else found.beta[[row]]
         by_unit = held.times * LOSSES[loss].scores(held, beta)
         summed = np.bincount(held.cell.ravel(), by_unit.ravel(), len(x))
@@ -115,9 +115,14 @@ def seconds_to_refit(sample: Sample, recipe: Recipe) -> float:
     refits = sample.units if sample.shares_units else np.count_nonzero(sample.counts, axis=1)
     if recipe.folds:
         refits = np.minimum(sample.units, recipe.folds)
-    slowdown = 20 if recipe.order.kind == "dag" else 1
-    nanoseconds = slowdown * sum(member.nanoseconds for member in recipe.members)
-    return float(1e-9 * nanoseconds * refits.sum() * recipe.order.size)
+    nanoseconds = sum(member.nanoseconds for member in recipe.members)
+    tuning = sum(tuner.seconds for tuner in tuners(recipe.members)) * sample.counted.sum()
+    return float(1e-9 * nanoseconds * refits.sum() * recipe.order.size + tuning)
+
+
+def _for_table(table: Sample, recipe: Recipe) -> list[Member]:
+    members = adapted(recipe.members, table, recipe.folds, recipe.seed)
+    return tuned(members, table.counts[0], table.exposed_measure[0], recipe.order)
 
 
 def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
@@ -126,6 +131,7 @@ def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
     beta, score = np.zeros((len(counts), len(members))), np.full(len(counts), np.nan)
     if stated is not None:
         beta += stated[:, None] / len(members)
+    beta = _with_reserve(beta, sample, recipe)
 
     removal, together = None, _tables_at_once(sample, recipe)
     if recipe.shortcut(sample) == "isotonic":
@@ -139,7 +145,7 @@ def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
     def validate(rows: Ints) -> None:
         part, own = sample.take(rows), list(members)
         if removal is None and together == 1:
-            own = adapted(members, part, recipe.folds, recipe.seed)
+            own = _for_table(part, recipe)
             targets[rows] = applied(own, part, recipe.order)
         if (part.units > 1).all():
             held = hold_out(part, recipe, own, removal and Removal(*(a[rows] for a in removal)))
@@ -182,4 +188,15 @@ def _stated_beta(sample: Sample, recipe: Recipe) -> Floats | None:
 
 
 def _chosen_beta(held: held_out.HeldOut, sample: Sample, recipe: Recipe) -> Floats:
-    return choose_beta(held, recipe.loss, _stated_beta(sample, recipe))
+    best = choose_beta(held, recipe.loss, _stated_beta(sample, recipe))
+    return _with_reserve(best, sample, recipe)
+
+
+def _with_reserve(beta: Floats, sample: Sample, recipe: Recipe) -> Floats:
+    """Move the share of one more observation to the reserved member, within a stated total."""
+    reserved = np.array([member.reserved for member in recipe.members])
+    if not reserved.any():
+        return beta
+    share = 1 / (1 + sample.counts.sum(axis=1, keepdims=True))
+    total = 1 if recipe.beta is None else beta.sum(axis=1, keepdims=True)
+    return np.asarray((1 - share) * beta + share * total * reserved / reserved.sum())

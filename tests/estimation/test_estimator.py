@@ -169,7 +169,7 @@ def test_a_batch_equals_its_tables_fitted_alone(shape):
 
 
 @pytest.mark.parametrize(("counts", "score"), [([0, 1, 0], np.nan), ([7], 0.0), ([1], np.nan)])
-@pytest.mark.parametrize("target", ["isotonic", "uniform", "auto", "unimodal", "convex"])
+@pytest.mark.parametrize("target", ["isotonic", "uniform", "spline", "unimodal", "convex"])
 def test_one_count_or_one_cell(counts, score, target):
     fit = table(counts).gs.fit(target=target)
     assert (fit.beta == 0).all()

@@ -1,6 +1,7 @@
 """Other targets, stacks, losses and folds, against brute force."""
 
 import itertools
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -54,15 +55,15 @@ def brute_force_score(counts, loss, **options):
         *[
             (LINE, {"target": target})
             for target in [
-                *["isotonic", "uniform", "rearrangement", "unimodal", "convex", "smooth", "auto"],
+                *["isotonic", "uniform", "rearrangement", "unimodal", "convex", "smooth"],
                 table(np.arange(11, 0, -1) / 66),
                 neighbours_mean,
                 ["isotonic", "uniform", "unimodal", neighbours_mean],
             ]
         ],
-        *[(GRID, {"target": t}) for t in ["rearrangement", "smooth", "auto"]],
-        *[(LINE, {"target": t, "order": TREE}) for t in ["smooth", "auto"]],
-        *[(LINE, {"target": t, "measure": LINE.x + 1.0}) for t in ["uniform", "convex", "auto"]],
+        *[(GRID, {"target": t}) for t in ["rearrangement", "smooth", "unimodal"]],
+        (LINE, {"target": "smooth", "order": TREE}),
+        *[(LINE, {"target": t, "measure": LINE.x + 1.0}) for t in ["uniform", "convex", "smooth"]],
     ],
 )
 def test_weights_minimise_the_score_by_definition(counts, options, loss):
@@ -135,6 +136,18 @@ def test_convex_is_the_nearest_convex_distribution(seed):
     assert -best.fun / 1e6 <= residual @ found + 1e-10
 
 
+@pytest.mark.parametrize("slope", [3, 3000])
+def test_convex_takes_memory_in_proportion_to_the_cells(slope):
+    x = np.random.default_rng(0).poisson(20 * np.exp(-np.linspace(0, slope, 20_000)))
+    LINE.gs.fit(target="convex")  # imports
+    tracemalloc.start()
+    fit = table(x).gs.fit(target="convex", cv=2, seed=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 1000 * len(x)
+    assert np.diff(fit.target, 2).min() > -1e-15
+
+
 def test_smoothing_is_the_heat_kernel():
     fit = LINE.gs.fit(target="smooth")
     steps = np.diff(np.eye(LINE.size), axis=0)
@@ -150,7 +163,7 @@ def test_smoothing_on_a_graph_keeps_to_its_edges():
 
 
 @pytest.mark.parametrize(
-    "target", ["uniform", "smooth", "auto", "unimodal", "convex", "rearrangement"]
+    "target", ["uniform", "smooth", "spline", "auto", "unimodal", "convex", "rearrangement"]
 )
 def test_impossible_cells_get_nothing(target):
     support = (LINE.x != 7) & (LINE.x != 9)
@@ -214,7 +227,9 @@ class TestFolds:
 @pytest.mark.parametrize(
     ("counts", "options", "message"),
     [
-        (GRID, {"target": "unimodal"}, "one support dimension"),
+        (GRID, {"target": "convex"}, "one support dimension"),
+        (LINE, {"target": "unimodal", "order": TREE}, "or on a grid"),
+        (LINE, {"target": "spline", "order": TREE}, "or on a grid"),
         (LINE, {"target": "convex", "order": TREE}, "lie in a line"),
         (LINE, {"target": "rearrangement", "order": TREE}, "a graph"),
         (LINE, {"target": "rearrangement", "measure": LINE.x + 1}, "one size"),

@@ -4,35 +4,29 @@ A map takes rows of mass, one table's cell sizes and the order, and returns rows
 totals. Saved fits name their members, so the meaning of a name never changes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._estimation.targets import convex, rearrangement, smooth, unimodal
+from gsest_xr._estimation.targets import (
+    convex,
+    rearrangement,
+    refinements,
+    smooth,
+    spline,
+    unimodal,
+)
+from gsest_xr._estimation.targets.member import Map, Member, Tuner, tuned, tuners
 from gsest_xr._solvers import isotonic
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
 
-Map = Callable[[Floats, Floats, Order], Floats]
+__all__ = ["NAMES", "Map", "Member", "default_folds", "expand", "given", "named", "tuned", "tuners"]
 
-
-class Member(NamedTuple):
-    """One map in a mixture. `nanoseconds` is its rough cost for each cell of each refit.
-
-    A `blockwise` map also takes a measure for each row. One that `takes_exposure` reads the
-    measure only as what a density is multiplied by, so unequal exposure can be part of it.
-    `by_fold` replaces the map in cross-validation, with a distribution for each fold.
-    """
-
-    name: str
-    apply: Map
-    nanoseconds: float = 50
-    fixed: bool = False
-    thread_safe: bool = True
-    blockwise: bool = False
-    takes_exposure: bool = False
-    by_fold: Floats | None = None
+# Beyond this size "auto" is validated on folds, which on real tables costs it no accuracy.
+_MOST_CELLS_TO_LEAVE_OUT = 50
+_FOLDS = 10
 
 
 def _isotonic(mass: Floats, measure: Floats, order: Order) -> Floats:
@@ -43,6 +37,22 @@ def _uniform(mass: Floats, measure: Floats, order: Order) -> Floats:
     return np.outer(mass.sum(axis=1), measure / measure.sum())
 
 
+def _projection_nanoseconds(order: Order) -> float:
+    return 1200 if order.kind == "dag" else 60
+
+
+def _lines_only(order: Order) -> str | None:
+    if all(factor.is_chain for factor in order.factors):
+        return None
+    return "it needs the cells to lie in a line or on a grid"
+
+
+def _for_spline(order: Order) -> str | None:
+    if sum(size > 1 for size in order.shape) > spline.MOST_AXES:
+        return f"it spans at most {spline.MOST_AXES} dimensions"
+    return _lines_only(order)
+
+
 def _one_chain(order: Order) -> str | None:
     if len(order.factors) == 1 and order.factors[0].is_chain:
         return None
@@ -50,29 +60,39 @@ def _one_chain(order: Order) -> str | None:
 
 
 class _Shape(NamedTuple):
-    """A map, which may take a width as its last argument, and what it has against an order."""
+    """A map, which may take a width as its last argument, and what it has against an order.
+
+    One that is `on_spline` takes the spline's fit before that.
+    """
 
     apply: Callable[..., Floats]
-    nanoseconds: float
+    nanoseconds: float | Callable[[Order], float]
     objection: Callable[[Order], str | None] = lambda order: None
     fixed: bool = False
     blockwise: bool = False
     takes_exposure: bool = True
+    on_spline: bool = False
+    reserved: bool = False
 
 
 _SHAPES = {
-    "isotonic": _Shape(_isotonic, 60, blockwise=True),
+    "isotonic": _Shape(_isotonic, _projection_nanoseconds, blockwise=True),
     "uniform": _Shape(_uniform, 10, fixed=True),
+    "background": _Shape(_uniform, 10, fixed=True, reserved=True),
     "rearrangement": _Shape(rearrangement.apply, 30, rearrangement.objection, takes_exposure=False),
-    "unimodal": _Shape(unimodal.apply, 80, _one_chain),
-    "convex": _Shape(convex.apply, 1500, _one_chain, takes_exposure=False),
-    "smooth": _Shape(smooth.plain, 40),
+    "unimodal": _Shape(unimodal.apply, unimodal.nanoseconds, _lines_only),
+    "convex": _Shape(convex.apply, 1000, _one_chain, takes_exposure=False),
+    "smooth": _Shape(smooth.plain, smooth.nanoseconds),
     "widening": _Shape(smooth.widening, 60),
     "sharpened": _Shape(smooth.sharpened, 80),
     "margins": _Shape(smooth.margins, 60),
     "association": _Shape(smooth.association, 80),
+    "spline": _Shape(refinements.plain, 80, _for_spline, on_spline=True),
+    "rippled": _Shape(refinements.rippled, 160, _for_spline, on_spline=True),
+    "raked": _Shape(refinements.raked, 80, _for_spline, on_spline=True),
+    "shrunk": _Shape(refinements.shrunk, 80, _for_spline, on_spline=True, reserved=True),
 }
-NAMES = ("isotonic", "uniform", "rearrangement", "unimodal", "convex", "smooth", "auto")
+NAMES = ("isotonic", "uniform", "rearrangement", "unimodal", "convex", "smooth", "spline", "auto")
 
 
 def expand(target: str, order: Order) -> list[str]:
@@ -81,11 +101,17 @@ def expand(target: str, order: Order) -> list[str]:
         return [f"smooth({width:g})" for width in smooth.ladder(order)]
     if target != "auto":
         return [target]
+    if not _for_spline(order):
+        raked = ["raked(10)"] if max(order.shape) < order.size else []
+        return ["isotonic", "spline", "shrunk(40)", "rippled(1)", *raked]
     several = ["association(0.8)"] if len(order.factors) > 1 else []
-    if not all(factor.is_chain or not factor.edge_count for factor in order.factors):
-        return ["isotonic", "uniform", "smooth(1)", "smooth(4)", *several]
-    widening = ["widening(0.3)", "widening(0.6)"] if order.axes else []
-    return ["isotonic", "smooth(1)", "sharpened(0.5)", *widening, "margins(0.2)", *several]
+    return ["isotonic", "background", "smooth(1)", "smooth(4)", *several]
+
+
+def default_folds(members: Sequence[Member], order: Order) -> int | None:
+    """Leave one out, unless that would make "auto", known by its reserved member, quadratic."""
+    large = order.size > _MOST_CELLS_TO_LEAVE_OUT
+    return _FOLDS if large and any(member.reserved for member in members) else None
 
 
 def named(name: str, order: Order) -> Member:
@@ -98,14 +124,23 @@ def named(name: str, order: Order) -> Member:
             "The targets 'isotonic', 'smooth' and 'auto' work on any order."
         )
     extra = [float(width)] if width else []
-    return Member(
+    member = Member(
         name,
         lambda *table: shape.apply(*table, *extra),
-        shape.nanoseconds,
+        shape.nanoseconds(order) if callable(shape.nanoseconds) else shape.nanoseconds,
         shape.fixed,
         blockwise=shape.blockwise,
         takes_exposure=shape.takes_exposure,
+        reserved=shape.reserved,
     )
+    if not shape.on_spline:
+        return member
+
+    def refine(fit: Map) -> Map:
+        return lambda *table: shape.apply(*table, fit(*table), *extra)
+
+    tuner = Tuner(spline.near, spline.tuning_seconds(order))
+    return member._replace(apply=refine(spline.apply), tuner=tuner, refine=refine)
 
 
 def given(name: str, probabilities: Floats) -> Member:

@@ -24,6 +24,11 @@ def ladder(order: Order) -> list[float]:
     return [0.5 * 2.0**power for power in powers.tolist()]
 
 
+def nanoseconds(order: Order) -> float:
+    """Guess the cost of `plain` for each cell."""
+    return sum(30 if factor.is_chain else 200 for factor in order.factors)
+
+
 def plain(mass: Floats, measure: Floats, order: Order, width: float) -> Floats:
     """Smooth over `width` cells on graphs and the longest chain, in proportion on the others."""
     longest = max((factor.size for factor in order.factors if factor.is_chain), default=1)
@@ -80,7 +85,7 @@ def _independent(mass: Floats, measure: Floats, order: Order, peaked: bool) -> F
     densities = []
     for axis, factor in enumerate(order.factors):
         margin, size = order.margin(mass, axis), order.margin(measure[None], axis)
-        fitted = unimodal.apply(margin, size[0], order) if peaked and factor.is_chain else margin
+        fitted = unimodal.on_line(margin, size[0]) if peaked and factor.is_chain else margin
         density = _ratio(fitted, size)
         shape = [-1 if other == axis else 1 for other in range(len(order.shape))]
         densities.append((density / density.max(axis=1, keepdims=True)).reshape(len(mass), *shape))

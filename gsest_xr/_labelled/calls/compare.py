@@ -42,6 +42,8 @@ def compare(
         {d: counts.get_index(d) for d in counts.dims if d not in counts.xindexes}
     )
     shared = {"loss": loss, **shared, "seed": check_seed(shared.get("seed"))}
+    if shared.get("cv") is None:  # the default would depend on the target
+        shared["cv"] = "loo"
 
     scores, rows, first = {}, {}, None
     for name, options in fits.items():

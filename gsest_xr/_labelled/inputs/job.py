@@ -12,6 +12,7 @@ import xarray as xr
 from gsest_xr._estimation.estimate import Recipe
 from gsest_xr._estimation.losses import LOSSES
 from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.targets import default_folds
 from gsest_xr._labelled.inputs import pooling, values
 from gsest_xr._labelled.inputs.alignment import aligned, like_input, numeric, widths, with_labels
 from gsest_xr._labelled.inputs.arguments import check_choice, check_integer, check_seed
@@ -147,7 +148,7 @@ def prepare(
     check_choice("loss", loss, LOSSES)
     if gaps is not None:
         check_choice("gaps", gaps, ["fill", "keep"])
-    is_loo = isinstance(cv, str) and cv == "loo"
+    is_loo = cv is None or (isinstance(cv, str) and cv == "loo")
     folds = None if is_loo else check_integer("cv, unless 'loo',", cv, 2)
     original, sampling = numeric(original, "counts"), read_sampling(sampling)
     design = Design.of(sampling, original)
@@ -166,6 +167,8 @@ def prepare(
         check_size(folds * layout.order.size, "The folds have too many cells", "Lower cv=.")
     targets = read_targets(target, layout, table, users)
     seed = 0 if folds is None and seed is None else check_seed(seed)
+    if cv is None:
+        folds = default_folds(targets.members, layout.order)
     recipe = Recipe(layout.order, targets.members, loss, beta, folds, seed, layout.auto_axes)
 
     if support is not None:

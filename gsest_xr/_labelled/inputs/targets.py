@@ -40,7 +40,7 @@ def read_targets(
     pools = {}
 
     def unused(name: str) -> str:
-        taken = {*found, *targets.NAMES}
+        taken = {*found, *targets.NAMES, "background"}
         return name if name not in taken else f"{name} {len(found) + 1}"
 
     for item in as_list(target):
