@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled.counting import cells, rows
-from gsest_xr._labelled.counting.cells import Cells
+from gsest_xr._labelled.counting import doubts, rows
+from gsest_xr._labelled.counting.bins import from_bins, from_quantiles
+from gsest_xr._labelled.counting.cells import Cells, from_levels, from_values
 from gsest_xr._labelled.inputs.arguments import check_known
 from gsest_xr._labelled.inputs.limits import check_size
 from gsest_xr._labelled.messages import listing, show, warn
-from gsest_xr._types import Floats
 
-_READERS = {"bins": cells.from_bins, "quantiles": cells.from_quantiles, "levels": cells.from_levels}
-_COUNT_COLUMNS = ("count", "counts", "freq", "frequency", "size", "n")
+_READERS = {"bins": from_bins, "quantiles": from_quantiles, "levels": from_levels}
 
 
 def count(
@@ -31,13 +30,13 @@ def count(
     """Count observations in a table with one dimension for each column.
 
     Integers and durations get their full range, with zeros, and dates theirs in the step that
-    they share; categoricals get their levels, and text the values seen. Continuous values need
-    `bins` or `quantiles`. Each of `bins`, `quantiles` and `levels` applies to all columns or,
-    as a mapping, to those named.
+    they share; categoricals get their levels, booleans both values, and text the values seen.
+    Continuous values need `bins` or `quantiles`. Each of `bins`, `quantiles` and `levels` applies
+    to all columns or, as a mapping, to those named.
 
     Parameters
     ----------
-    data : pandas.DataFrame, dask.dataframe.DataFrame or xarray.Dataset
+    data : DataFrame of pandas, Dask or polars, pyarrow.Table or xarray.Dataset
         One row, or element, for each observation. Dask input is read now, a partition at a
         time and in several passes; the result is in memory.
     columns : str or list of str
@@ -50,18 +49,21 @@ def count(
     levels : list or mapping, optional
         The labels to count, in order.
     weights : str, optional
-        In a long table, the column that says how many observations each row stands for.
+        The column that says what each row stands for: a count in a long table, or a sampling
+        weight, whose totals need ``fit(sampling=...)``.
 
     Returns
     -------
     xarray.DataArray
-        Integer counts. The attributes ``missing`` and ``out_of_range`` give the number of
-        observations left out.
+        Integer counts, or float totals if any weight is fractional. The attributes ``missing``
+        and ``out_of_range`` give the number of observations left out; under fractional weights
+        each row is one.
 
     Warns
     -----
     GsestWarning
-        If observations are left out, edges are tied, or a few values stretch a range.
+        If observations are left out or edges are tied, or if the rows seem to hold codes, totals,
+        unused counts or survey weights.
 
     Examples
     --------
@@ -77,20 +79,13 @@ def count(
     listed = isinstance(columns, list | tuple | pd.Index | np.ndarray)
     names: list[Hashable] = list(columns) if listed else [columns]  # type: ignore[arg-type]
     source = rows.read(data, names, weights)
-    unused = [n for n in rows.names_in(data) if str(n).lower() in _COUNT_COLUMNS and n not in names]
-    if unused and weights is None:
-        warn(
-            f"Each row is counted once, although there is a column {unused[0]!r}. Pass "
-            f"weights={unused[0]!r} if it holds counts, or else leave that column out of data."
-        )
-
     options = {"bins": bins, "quantiles": quantiles, "levels": levels}
     chosen = {name: _option_for(name, names, options) for name in names}
     by_name = {
-        name: _READERS[option](source, name, value) if option else cells.from_values(source, name)
+        name: _READERS[option](source, name, value) if option else from_values(source, name)
         for name, (option, value) in chosen.items()
     }
-    table, left_out = _tabulate(source, by_name)
+    table, left_out, row_count = _tabulate(source, by_name)
     result = xr.DataArray(
         table,
         {str(name): found.labels.rename(str(name)) for name, found in by_name.items()},
@@ -98,11 +93,11 @@ def count(
         "counts",
         {"long_name": "count", **left_out},
     )
-    for name in names:
-        if isinstance(data, xr.Dataset):
+    if isinstance(data, xr.Dataset):
+        for name in names:
             result[str(name)].attrs.update(data[name].attrs)
-        if chosen[name][0] is None:
-            _check_stretch(result, str(name))
+    given = {name: option for name, (option, _) in chosen.items()}
+    doubts.raise_doubts(result, data, given, weights, row_count)
     return result
 
 
@@ -124,7 +119,8 @@ def _option_for(name: Hashable, names: list[Hashable], options: dict[str, Any]) 
     return found[0] if found else (None, None)
 
 
-def _tabulate(source: rows.Rows, by_name: dict[Hashable, Cells]) -> tuple[Any, dict[str, int]]:
+def _tabulate(source: rows.Rows, by_name: dict[Hashable, Cells]) -> tuple[Any, dict[str, int], int]:
+    """Return the table, the observations left out for each reason, and the number of rows."""
     shape = [len(found.labels) for found in by_name.values()]
     ranges = ", ".join(
         f"{name!r} from {show(found.labels[0])} to {show(found.labels[-1])}"
@@ -139,29 +135,37 @@ def _tabulate(source: rows.Rows, by_name: dict[Hashable, Cells]) -> tuple[Any, d
     if not all(shape):
         raise ValueError(f"No row has a value for each of {listing(by_name)}: nothing to count.")
 
-    def tally(frame: pd.DataFrame, weight: Floats) -> tuple[Any, ...]:
-        missing = frame[list(by_name)].isna().to_numpy().T
-        places = np.array([found.find(frame[name]) for name, found in by_name.items()])
-        outside = (places < 0) & ~missing.any(axis=0)
+    fractional = source.fractional
+
+    def lost(flags: Any, weight: Any) -> list[Any]:
+        observations = weight > 0 if fractional else weight
+        return [observations[flagged].sum() for flagged in [*flags, flags.any(axis=0)]]
+
+    def tally(part: rows.Partition) -> tuple[Any, ...]:
+        places = np.array([found.find(part.columns[name]) for name, found in by_name.items()])
         kept = (places >= 0).all(axis=0)
         which, occupied = pd.factorize(np.ravel_multi_index(tuple(places[:, kept]), shape))
-        faults = [[*(flags @ weight), flags.any(axis=0) @ weight] for flags in (missing, outside)]
-        return occupied, np.bincount(which, weight[kept], len(occupied)), np.array(faults)
+        faults = [lost(part.missing, part.missing_weight), lost(places < 0, part.weight)]
+        totals = np.bincount(which, part.weight[kept], len(occupied))
+        return occupied, totals, np.array(faults), len(part.weight) + len(part.missing_weight)
 
-    table, faults = np.zeros(math.prod(shape), np.int64), np.zeros((2, len(shape) + 1), np.int64)
-    for occupied, counts, more in source.map(tally):
-        table[occupied] += counts.astype(np.int64)
+    table = np.zeros(math.prod(shape), float if fractional else np.int64)
+    faults, row_count = np.zeros((2, len(shape) + 1), np.int64), 0
+    for occupied, totals, more, length in source.map(tally):
+        table[occupied] += totals.astype(table.dtype)
         faults += more.astype(np.int64)
+        row_count += length
     if faults[1].any() and not table.any():
         raise ValueError(
             f"No row falls in any cell, with {ranges}. Give levels= or bins= in the column's own "
             "type and range."
         )
-    _report(faults, list(by_name), int(table.sum()))
-    return table.reshape(shape), {"missing": int(faults[0, -1]), "out_of_range": int(faults[1, -1])}
+    _report(faults, list(by_name), row_count if fractional else table.sum() + faults[:, -1].sum())
+    left_out = {"missing": int(faults[0, -1]), "out_of_range": int(faults[1, -1])}
+    return table.reshape(shape), left_out, row_count
 
 
-def _report(faults: Any, names: list[Hashable], counted: int) -> None:
+def _report(faults: Any, names: list[Hashable], total: int) -> None:
     """`faults` has a row for each reason: the number in each column, then in any."""
     reasons = [
         f"{number:,} {reason} {name!r}"
@@ -172,24 +176,8 @@ def _report(faults: Any, names: list[Hashable], counted: int) -> None:
         if number
     ]
     if reasons:
-        left_out = faults[:, -1].sum()
         warn(
-            f"{left_out:,} of {left_out + counted:,} observations are left out: "
+            f"{faults[:, -1].sum():,} of {total:,} observations are left out: "
             f"{'; '.join(reasons)}. Drop those rows first to accept that, or widen levels= or "
             "bins=, whose outer edges may be infinite."
-        )
-
-
-def _check_stretch(counts: xr.DataArray, name: Hashable) -> None:
-    labels = counts.get_index(name)
-    if len(labels) < 1000 or labels.dtype.kind not in "imM":
-        return
-    margin = counts.sum([dim for dim in counts.dims if dim != name]).to_numpy()
-    stray = max(1, margin.sum() // 100)
-    low, high = np.searchsorted(margin.cumsum(), [stray + 1, margin.sum() - stray])
-    if 0 <= high - low < len(labels) / 20:
-        warn(
-            f"A few outliers stretch {name!r} over {len(labels):,} cells, from {show(labels[0])} "
-            f"to {show(labels[-1])}; the bulk lies between {show(labels[low])} and "
-            f"{show(labels[high])}. Drop them if they are errors, or state the range with levels=."
         )

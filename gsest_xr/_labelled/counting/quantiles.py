@@ -1,23 +1,32 @@
 """Exact quantiles of rows that need not fit in memory."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gsest_xr._labelled.counting.rows import Rows
+from gsest_xr._labelled.counting.rows import Partition, Rows
 from gsest_xr._types import Floats
 
 _SIGN = np.uint64(1 << 63)
 _BITS_IN_EACH_PASS = (12, 12, 10, 10, 10, 10)
+Values = Callable[[Partition], Floats]
 
 
-def quantiles(rows: Rows, values: Callable[[pd.DataFrame], Floats], levels: Floats) -> Floats:
-    """Interpolate between order statistics of the finite `values`, as ``numpy.quantile`` does."""
-    n = sum(rows.map_complete(lambda frame, weight: weight[np.isfinite(values(frame))].sum()))
+def quantiles(rows: Rows, values: Values, levels: Floats) -> Floats:
+    """Return quantiles of the finite `values`, as ``numpy.quantile`` does.
+
+    Whole weights repeat their rows. Fractional ones take its method ``"inverted_cdf"``, to which
+    their scale is nothing.
+    """
+    n = sum(rows.map(lambda part: part.weight[np.isfinite(values(part))].sum()))
     if not n:
         return np.empty(0)
+    if rows.fractional:
+        # A sum that should hit a level exactly may fall just short of it.
+        return _order_statistics(rows, values, n * np.where(levels < 1, levels * (1 - 1e-12), 2))
     position = levels * (n - 1)
     # A level such as 0.3 is rounded, and must not move an edge off the value that it hits.
     position = np.where(
@@ -28,37 +37,32 @@ def quantiles(rows: Rows, values: Callable[[pd.DataFrame], Floats], levels: Floa
     return np.asarray(below + (above - below) * (position % 1))
 
 
-def _order_statistics(
-    rows: Rows, values: Callable[[pd.DataFrame], Floats], ranks: Floats
-) -> Floats:
-    """Find the bits of each wanted value from the top, a few in each pass over the rows."""
-    prefix, known = np.zeros(len(ranks), np.uint64), 0
+def _order_statistics(rows: Rows, values: Values, ranks: Floats) -> Floats:
+    """Find the first values at which the running weight passes `ranks`, or else the greatest.
+
+    Their bits are found from the top, a few in each pass over the rows.
+    """
+    prefix, unknown = np.zeros(len(ranks), np.uint64), 64
     for bits in _BITS_IN_EACH_PASS:
-        groups, group_of_rank = np.unique(prefix, return_inverse=True)
-
-        def tally(
-            frame: pd.DataFrame,
-            weight: Floats,
-            groups: Any = groups,
-            known: int = known,
-            bits: int = bits,
-        ) -> Any:
-            x = values(frame)
-            leading = _sortable(x) >> np.uint64(64 - known - bits)
-            start = leading >> np.uint64(bits)
-            group = np.searchsorted(groups, start).clip(None, len(groups) - 1)
-            wanted = (groups[group] == start) & np.isfinite(x)
-            digit = (leading & np.uint64(2**bits - 1)).astype(np.int64)
-            return np.bincount(
-                (group * 2**bits + digit)[wanted], weight[wanted], len(groups) << bits
-            )
-
-        counts = np.sum(rows.map_complete(tally), axis=0).reshape(len(groups), -1)[group_of_rank]
-        passed = counts.cumsum(axis=1) <= ranks[:, None]
-        ranks = ranks - np.sum(counts * passed, axis=1)
-        prefix = prefix << np.uint64(bits) | passed.sum(axis=1).astype(np.uint64)
-        known += bits
+        unknown -= bits
+        tallies = rows.map(partial(_tally, values, np.unique(prefix), bits, unknown))
+        weight = pd.concat(tallies).groupby(level=0).sum()
+        longer, running = weight.index.to_numpy(), np.append(0, weight.cumsum())
+        first, stop = (
+            np.searchsorted(longer >> np.uint64(bits), prefix, side) for side in ("left", "right")
+        )
+        at = (np.searchsorted(running, running[first] + ranks, "right") - 1).clip(first, stop - 1)
+        prefix, ranks = longer[at], ranks - (running[at] - running[first])
     return np.asarray(np.where(prefix & _SIGN, prefix ^ _SIGN, ~prefix).view(float))
+
+
+def _tally(values: Values, prefixes: Any, bits: int, unknown: int, part: Partition) -> Any:
+    """Add up the weights of the values that start with `prefixes`, by their next `bits`."""
+    x = values(part)
+    longer = _sortable(x) >> np.uint64(unknown)
+    wanted = pd.Index(longer >> np.uint64(bits)).isin(prefixes) & np.isfinite(x) & (part.weight > 0)
+    which, seen = pd.factorize(longer[wanted])
+    return pd.Series(np.bincount(which, part.weight[wanted], len(seen)), seen, float)
 
 
 def _sortable(x: Floats) -> Any:

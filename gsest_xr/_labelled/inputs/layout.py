@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +13,19 @@ from gsest_xr._labelled.messages import listing
 from gsest_xr._solvers.order import Factor, Order
 from gsest_xr._types import Ints
 
+# The cells are "listed" in a table, "filled" in by gs.count, "stated" in an argument, or have
+# been "doubted" aloud already. gs.count leaves that and their number in a coordinate's encoding.
+Origin = Literal["listed", "filled", "stated", "doubted"]
+ORIGIN = "gs_origin"
+
 
 @dataclass(frozen=True, eq=False)
 class Axis:
     """One support dimension: one factor or, if it is stacked, one for each level.
 
     `names` are the coordinates that the factors order. `cell` gives each label's place in the
-    product of the factors, or is None if the labels run through it in sequence.
+    product of the factors, or is None if the labels run through it in sequence. `origin` says
+    where a line's cells come from, and so how far they are to be doubted.
     """
 
     dim: Hashable
@@ -27,6 +33,7 @@ class Axis:
     factors: tuple[Factor, ...]
     directions: tuple[str, ...]
     cell: Ints | None
+    origin: Origin = "stated"
 
     @property
     def size(self) -> int:

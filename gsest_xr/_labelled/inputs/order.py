@@ -15,11 +15,16 @@ from gsest_xr._labelled.inputs.labels.indexes import (
     Index,
     as_index,
     check_distinct,
+    is_ranked,
+    is_text,
     locate,
+    plain,
+    ranked,
+    ranked_again,
     same,
     values_of,
 )
-from gsest_xr._labelled.inputs.layout import Axis, Layout, unless_trivial
+from gsest_xr._labelled.inputs.layout import ORIGIN, Axis, Layout, Origin, unless_trivial
 from gsest_xr._labelled.inputs.limits import MOST_CELLS, check_size
 from gsest_xr._labelled.messages import listing, warn
 from gsest_xr._solvers.order import Factor
@@ -66,7 +71,7 @@ def read_layout(
         readings = []
         for name, column in columns.items():
             room = MOST_CELLS // max(1, math.prod(s for k, s in sizes.items() if k != d))
-            labels = column.unique() if stacked else column
+            labels = ranked_again(column.unique() if stacked else column, array[name])
             # A stack's holes are absent tuples like any other, of which _complete_stack warns.
             own_gaps = gaps or ("fill" if stacked and directions[name] != "none" else None)
             readings.append(_read(labels, name, orders.get(name), directions[name], own_gaps, room))
@@ -76,6 +81,8 @@ def read_layout(
         check_size(
             math.prod(sizes[k] for k in dims), "The order has too many cells", "Fit a part of it."
         )
+        filled = sizes[d] > len(index) or (gaps is not None and index.dtype.kind in "iufmM")
+        origin = _origin(array, d, stacked or d in orders or filled or is_ranked(index))
         cell = _cells(columns, readings)
         if complete and stacked:
             index, cell = _complete_stack(array, d, readings, cell, gaps)
@@ -85,7 +92,7 @@ def read_layout(
             relabelled[d] = index
         ways = tuple(directions[name] for name in columns)
         cell = None if cell is None else unless_trivial(cell, sizes[d])
-        axes.append(Axis(d, tuple(columns), factors, ways, cell))
+        axes.append(Axis(d, tuple(columns), factors, ways, cell, origin))
 
     layout = Layout(tuple(axes))
     _check_limits(layout)
@@ -106,6 +113,14 @@ def _support_dims(array: xr.DataArray, dim: Any) -> list[Hashable]:
     if empty := [d for d, size in array.sizes.items() if not size]:
         raise ValueError(f"{empty[0]!r} has no cells, so there are no counts. Check the selection.")
     return sorted(dims, key=str)
+
+
+def _origin(array: xr.DataArray, dim: Hashable, stated: bool) -> Origin:
+    origin: Origin = "listed" if dim in array.coords else "stated"
+    origin, size = array[dim].encoding.get(ORIGIN, (origin, None))
+    if origin == "doubted" and size != array.sizes[dim]:  # what is left is judged afresh
+        origin = "filled"
+    return "stated" if stated and origin != "doubted" else origin
 
 
 def _check_bare(array: xr.DataArray, dim: Hashable) -> None:
@@ -180,18 +195,33 @@ def _read(
         return _Reading(index, Factor(len(index), np.empty((2, 0), np.int32)))
     if line is None:
         if len(index) > 1:
-            warn(
-                f"The labels of {name!r} have no order of their own, so they are taken as they "
-                f"stand: {listing(index, 12)}. State their order with order={{{name!r}: [...]}}, "
-                "or leave this dimension out of dim= to fit each label on its own."
-            )
+            _warn_of_no_order(index, name)
         return _Reading(index, Factor(len(index)))
     # Categories are complete, unless they are bins of which to_xarray() dropped the empty ones.
     rising_bins = isinstance(line, pd.IntervalIndex) and line.is_monotonic_increasing
-    may_have_holes = not sequence.is_ranked(index) or rising_bins
+    may_have_holes = not is_ranked(index) or rising_bins
     if may_have_holes and (gaps == "fill" or (gaps is None and direction != "none")):
         line = holes.without_holes(line, name, room, asked=gaps is not None)
+    if is_ranked(index) and not rising_bins and not _speaks_for_itself(plain(line), name):
+        line = ranked(line)
     return _Reading(line, Factor(len(line)))
+
+
+def _speaks_for_itself(line: Index, name: Hashable) -> bool:
+    """Say whether these labels would make the same line if nobody had stated it."""
+    implied = sequence.by_value(line, name)
+    return implied is not None and implied.equals(line) and not holes.has_holes(line, name)
+
+
+def _warn_of_no_order(index: Index, name: Hashable) -> None:
+    taken = "as they stand"
+    if is_text(values_of(index)) and values_of(index).is_monotonic_increasing:
+        taken = "in the order of the alphabet, into which gs.count and pandas sort text"
+    warn(
+        f"The labels of {name!r} have no order of their own, so they are taken {taken}: "
+        f"{listing(index, 12)}. State their order with order={{{name!r}: [...]}} or with levels= "
+        "in gs.count, or leave this dimension out of dim= to fit each label on its own."
+    )
 
 
 def _cells(columns: Mapping[Hashable, Index], readings: list[_Reading]) -> Any:

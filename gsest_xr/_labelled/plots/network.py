@@ -1,5 +1,6 @@
 """A graph, in layers from left to right. Discs show the estimate and rings what was observed."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -7,16 +8,18 @@ import numpy as np
 from gsest_xr._labelled.inputs.labels.indexes import as_text
 from gsest_xr._labelled.plots.panel import ORANGE, PLAIN, Picture
 from gsest_xr._solvers.order import Factor
-from gsest_xr._types import Floats
+from gsest_xr._types import Floats, Nodes
 
 AXES_IN_A_PANEL = 1
 _ROWS_OF_TEXT = 56
 _MOST_NODES_TO_UNTANGLE = 300
+_MOST_STEPS_TO_UNTANGLE = 3000  # of edges from one layer to the next
 _MOST_NODES_IN_OWN_ROWS = 50
+_MOST_NODES_TO_THIN = 20_000  # each holds one bit for every other
 
 
 def panel_size(picture: Picture) -> tuple[float, float]:
-    _, height = _positions(picture.scales[0].factor)
+    _, height, _ = _laid_out(picture.scales[0].factor)
     return 9.0, float(np.clip(1.2 + 0.18 * (np.ptp(height) + 1), 3.5, 11))
 
 
@@ -25,9 +28,9 @@ def draw(picture: Picture, axes: Any) -> None:
     from matplotlib.lines import Line2D
 
     (scale,) = picture.scales
-    x, y = _positions(scale.factor)
+    x, y, edges = _laid_out(scale.factor)
     names, norm, greatest = as_text(scale.labels), picture.colour_scale(), picture.value_range()[1]
-    segments = np.column_stack([x, y])[scale.factor.edges.T]
+    segments = np.column_stack([x, y])[edges.T]
     power = 3 if picture.log else 1  # keeps the many small values of a log scale small
     crowding = max(1.0, len(x) / 100) ** 0.25
     least_area, most_area = 12 / crowding**2.5, 420 / crowding
@@ -70,6 +73,25 @@ def draw(picture: Picture, axes: Any) -> None:
     axes[0, 0].legend(handles=keys, loc="upper left", bbox_to_anchor=(0, 0), ncols=2, frameon=False)
 
 
+@lru_cache(maxsize=1)
+def _laid_out(factor: Factor) -> tuple[Floats, Floats, Nodes]:
+    """Return the nodes' positions, and the edges to draw."""
+    if factor.size <= _MOST_NODES_TO_THIN:
+        factor = Factor(factor.size, _without_implied_edges(factor))
+    return *_positions(factor), factor.edges
+
+
+def _without_implied_edges(factor: Factor) -> Nodes:
+    """Go back through the tails, each with its nearest head first, and skip heads in reach."""
+    edges = factor.edges[:, np.lexsort([factor.edges[1], -factor.edges[0]])]
+    reach, needed = [1 << node for node in range(factor.size)], []
+    for index, (tail, head) in enumerate(zip(*edges.tolist(), strict=True)):
+        if not reach[tail] >> head & 1:
+            reach[tail] |= reach[head]
+            needed.append(index)
+    return edges[:, sorted(needed, key=edges[0].__getitem__)]
+
+
 def _positions(factor: Factor) -> tuple[Floats, Floats]:
     """Layer the nodes by depth. Untangle a small lattice; in a tree give each leaf its own row.
 
@@ -78,11 +100,17 @@ def _positions(factor: Factor) -> tuple[Floats, Floats]:
     from gsest_xr._solvers.graph import spanning_forest
 
     parent, depth = spanning_forest(factor.size, *factor.edges)
-    if factor.size <= _MOST_NODES_TO_UNTANGLE and factor.edge_count > 1.3 * factor.size:
+    steps = np.diff(depth[factor.edges], axis=0).sum()
+    small = factor.size <= _MOST_NODES_TO_UNTANGLE and steps <= _MOST_STEPS_TO_UNTANGLE
+    if small and factor.edge_count > 1.3 * factor.size:
         import igraph
 
         graph = igraph.Graph(factor.size, factor.edges.T, directed=True)
         across = np.array(graph.layout_sugiyama(layers=depth.tolist()).coords)[: factor.size, 0]
+        for layer in range(depth.max() + 1):  # igraph may leave two nodes on one spot
+            nodes = np.flatnonzero(depth == layer)
+            nodes, rank = nodes[np.argsort(across[nodes], kind="stable")], np.arange(len(nodes))
+            across[nodes] = np.maximum.accumulate(across[nodes] - rank) + rank
         return depth.astype(float), 2 * across
 
     # Index -1, the parent of every root, is one more node at the end.

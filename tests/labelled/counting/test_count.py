@@ -1,3 +1,5 @@
+import tracemalloc
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -169,3 +171,49 @@ def test_datasets_have_their_published_totals():
     assert gs.datasets.flight_delays().sum() == 327_346
     counts, graph = gs.datasets.wordnet_nouns()
     assert (counts.sum(), graph.vcount(), graph.ecount()) == (94_948, 15_751, 16_157)
+
+
+@pytest.mark.parametrize("kind", [float, "float32"])
+@pytest.mark.parametrize("values", [[0.1, 0.2, 0.3, 0.4, 0.5, 0.6], np.full(6, 0.1).cumsum()])
+@pytest.mark.parametrize(
+    "bins",
+    [
+        np.linspace(0, 0.6, 7),
+        np.arange(7) * 0.1,
+        pd.interval_range(0, 0.6, 6),
+        pd.interval_range(0.1, 0.7, 6, closed="left"),
+    ],
+)
+def test_rounding_moves_no_value_across_an_edge(kind, values, bins):
+    rows = pd.DataFrame({"x": values}, dtype=kind)
+    assert gs.count(rows, "x", bins=bins).values.tolist() == [1] * 6
+
+
+def test_values_truly_past_an_edge_stay_past_it():
+    rows = pd.DataFrame({"x": [1e-20, 1.1e-20, 0.3, 0.3 + 1e-12]})
+    assert gs.count(rows, "x", bins=[0, 1e-20, 0.3, 1]).values.tolist() == [1, 2, 1]
+
+
+def test_many_quantiles_take_memory_in_proportion_to_the_rows():
+    rows = pd.DataFrame({"x": RNG.normal(size=20_000)})
+    tracemalloc.start()
+    counts = gs.count(rows, "x", quantiles=5000)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert (counts == 4).all()
+    assert peak < 500 * len(rows)
+
+
+@pytest.mark.parametrize("options", [{"bins": 3}, {"quantiles": 7}])
+def test_binned_counts_are_saved_with_text_labels(options, tmp_path):
+    counts, path = gs.count(ROWS, "bmi", **options), tmp_path / "counts.nc"
+    counts.assign_coords(bmi=counts.indexes["bmi"].astype(str)).to_netcdf(path)
+    again = {"measure": "width", "target": "unimodal"}
+    assert xr.load_dataarray(path).gs.fit(**again).pmf.variable.equals(counts.gs.fit(**again).pmf)
+
+
+def test_counts_of_whole_numbers_are_saved_as_they_are(tmp_path):
+    counts = gs.count(ROWS, ["days", "group"])
+    counts.to_netcdf(tmp_path / "counts.nc")
+    counts.to_zarr(tmp_path / "counts.zarr", consolidated=False)
+    assert xr.load_dataarray(tmp_path / "counts.nc").identical(counts)

@@ -78,7 +78,10 @@ def _normal(index: Any) -> Any:
         categories = _normal(index.categories)
         return index if categories is index.categories else index.rename_categories(categories)
     if isinstance(index.dtype, pd.ArrowDtype):
-        return _normal(pd.Index(index.array.__arrow_array__().to_pandas(date_as_object=False)))
+        arrow = index.array.__arrow_array__()
+        if not getattr(arrow.type, "ordered", True):  # such a dictionary only saves space
+            arrow = arrow.cast(arrow.type.value_type)
+        return _normal(pd.Index(arrow.to_pandas(date_as_object=False), name=index.name))
     if not isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufb":
         return pd.Index(index.to_numpy())
     if index.dtype.kind == "S" or (index.dtype == object and not isinstance(index, xr.CFTimeIndex)):

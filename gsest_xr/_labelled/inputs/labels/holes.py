@@ -7,23 +7,26 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.labels import spelling, steps
 from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, is_text
 from gsest_xr._labelled.inputs.limits import MOST_CELLS
 from gsest_xr._labelled.messages import show, warn
-from gsest_xr._types import Ints
 
 _NUMBERED = re.compile(r"(|\D*[^\W\d][ _-]?)([-+]?[0-9]{1,15})(\.0|| ?[^\W\d]+)")
-# A line's labels as rising whole numbers, and the way back from such numbers to labels.
-_Scale = tuple[Ints, Callable[[Any], Index]]
+_DATE_FORMATS = {7: "%Y-%m", 10: "%Y-%m-%d"}
+_DROP_CODES = "Drop any label that is a code for 'unknown'."
 
 
 class _Holes(NamedTuple):
-    """A line has `size` cells once filled, and its widest hole comes after label `widest`."""
+    """A line has `size` cells once filled, and its widest hole comes after label `widest`.
+
+    Unless the holes are `sure`, they are filled only on request.
+    """
 
     size: int
     widest: int
     fill: Callable[[], Index]
+    sure: bool = True
 
 
 def without_holes(line: Index, name: Hashable, room: int, asked: bool) -> Index:
@@ -32,9 +35,17 @@ def without_holes(line: Index, name: Hashable, room: int, asked: bool) -> Index:
     That draws a warning, unless it was `asked` for.
     """
     holes = _find(line, name, asked)
+    if holes is None and is_text(line):
+        _check_ranges(line, name)
     if holes is None or holes.size == len(line):
         return line
     before, after = (show(label) for label in line[holes.widest : holes.widest + 2])
+    if not (holes.sure or asked):
+        warn(
+            f"{name!r} seems to skip labels, as between {before} and {after}, which are taken as "
+            "neighbours. Pass gaps='fill' to add empty cells, or gaps='keep' to accept that."
+        )
+        return line
     if holes.size > room:
         raise ValueError(
             f"Filling the holes in {name!r} takes {holes.size:,} labels, which puts the table over "
@@ -47,17 +58,55 @@ def without_holes(line: Index, name: Hashable, room: int, asked: bool) -> Index:
             f"{name!r} lacks {holes.size - len(line):,} of the {holes.size:,} labels from "
             f"{show(line[0])} to {show(line[-1])}; the widest hole lies between {before} and "
             f"{after}. They are added as empty cells. Pass gaps='fill' to accept that, or "
-            "gaps='keep' if they cannot occur."
+            f"gaps='keep' if they cannot occur. {clock_change(line, name) or _DROP_CODES}"
         )
     return holes.fill()
+
+
+def has_holes(line: Index, name: Hashable) -> bool:
+    holes = _find(line, name, asked=False)
+    return holes is not None and holes.size > len(line)
+
+
+def clock_change(seen: Any, name: Hashable) -> str | None:
+    """Name the mend if sorted durations are whole days but for an hour here and there."""
+    if seen.dtype.kind != "m" or seen[-1] - seen[0] < pd.Timedelta(hours=22):
+        return None
+    if abs(seen - seen.round("D")).max() != pd.Timedelta(hours=1):
+        return None
+    return (
+        "The durations look like whole days across a change of the clocks. Round the column with "
+        f".dt.round('D'), or the table with {regrouped(name, 'round')}."
+    )
+
+
+def regrouped(name: Hashable, how: str, unit: str = "D") -> str:
+    """Write the call that adds up a table's times in coarser cells."""
+    return (
+        f".assign_coords({{{name!r}: lambda t: t[{name!r}].dt.{how}({unit!r})}})"
+        f".groupby({name!r}).sum()"
+    )
+
+
+def _check_ranges(line: Index, name: Hashable) -> None:
+    if (at := spelling.skipped_range(line.tolist())) is not None:
+        warn(
+            f"{name!r} skips the range between {show(line[at])} and {show(line[at + 1])}, which "
+            f"are taken as neighbours. List all ranges in order={{{name!r}: [...]}}, or pass "
+            "gaps='keep' to accept that."
+        )
 
 
 def _find(line: Index, name: Hashable, asked: bool) -> _Holes | None:
     if isinstance(line, pd.IntervalIndex):
         return _between_intervals(line)
     if is_text(line):
-        return _between_spelled_intervals(line) or _between_spelled_numbers(line, asked)
-    return _between_steps(_scale(line, name))
+        return (
+            _between_spelled_intervals(line)
+            or _between_spelled_dates(line)
+            or _between_spelled_numbers(line, asked)
+        )
+    return _between_steps(steps.scale(line, name))
 
 
 def _between_intervals(line: Any) -> _Holes | None:
@@ -83,61 +132,15 @@ def _between_intervals(line: Any) -> _Holes | None:
     return _Holes(len(line) + int(pieces.sum()), int((end - start).argmax()), fill)
 
 
-def _between_steps(scale: _Scale | None) -> _Holes | None:
+def _between_steps(scale: steps.Scale | None) -> _Holes | None:
     if scale is None:
         return None
     ticks, label = scale
     if len(ticks) < 3 or ticks[-1] - ticks[0] == len(ticks) - 1:
         return None
-    steps = np.diff(ticks)
-    filled = range(int(ticks[0]), int(ticks[-1]) + 1, int(np.gcd.reduce(steps)))
-    return _Holes(len(filled), int(steps.argmax()), lambda: label(pd.RangeIndex(filled)))
-
-
-def _scale(line: Any, name: Hashable) -> _Scale | None:
-    if isinstance(line, pd.PeriodIndex):
-        return np.asarray(line.astype("int64")), lambda t: pd.PeriodIndex.from_ordinals(
-            t.to_numpy(), freq=line.freqstr
-        )
-    if line.dtype.kind in "mM":
-        return _time_scale(line)
-    if line.dtype.kind not in "iuf" or not max(abs(float(line[0])), float(line[-1])) < 2**62:
-        return None
-    if line.dtype.kind in "iu":
-        return np.asarray(line, np.int64), as_index
-    # Integers turn into floats beside a NaN. Histograms name their bin centres "..._bin".
-    if (line % 1).any() or str(name).endswith("_bin"):
-        return None
-    return np.asarray(line, np.int64), lambda ticks: ticks.astype(line.dtype)
-
-
-def _time_scale(line: Any) -> _Scale | None:
-    """Count dates in calendar months or days where they allow it, whatever the clocks do."""
-    if line.freq is not None:  # regular by construction, as business days are
-        return None
-    if line.dtype.kind == "M" and len(set(line.time)) == 1:
-        start, local = line[0].tz_localize(None), line.tz_localize(None)
-        if line.is_month_end.all() or line.day.nunique() == 1:
-            month = pd.offsets.MonthEnd() if line.is_month_end.all() else pd.DateOffset(months=1)
-            ticks = (line.year - start.year) * 12 + line.month - start.month
-            return np.asarray(ticks, np.int64), lambda t: _like(
-                [start + month * k for k in t], line
-            )
-        days = np.asarray((local - start).days, np.int64)
-        return days, lambda t: _like(start + pd.to_timedelta(t, "D"), line)
-    ticks = np.asarray(line.astype("int64"))
-    if ((line - line[0]).to_numpy() % np.timedelta64(1, "s")).any() and not _has_unit_step(ticks):
-        return None  # readings of a clock, which have no steps
-    return ticks, lambda t: line[0] + pd.to_timedelta(t - ticks[0], line.unit)
-
-
-def _has_unit_step(ticks: Ints) -> bool:
-    return bool(np.diff(ticks).min() == np.gcd.reduce(np.diff(ticks)))
-
-
-def _like(local: Any, line: Any) -> Index:
-    clock: Any = {"nonexistent": "shift_forward", "ambiguous": np.ones(len(local), bool)}
-    return as_index(pd.DatetimeIndex(local).tz_localize(line.tz, **clock).as_unit(line.unit))
+    gaps = np.diff(ticks)
+    filled = range(int(ticks[0]), int(ticks[-1]) + 1, int(np.gcd.reduce(gaps)))
+    return _Holes(len(filled), int(gaps.argmax()), lambda: label(pd.RangeIndex(filled)))
 
 
 def _between_spelled_intervals(line: Index) -> _Holes | None:
@@ -158,6 +161,15 @@ def _between_spelled_intervals(line: Index) -> _Holes | None:
     return holes._replace(fill=fill)
 
 
+def _between_spelled_dates(line: Index) -> _Holes | None:
+    """Read "2020-07" and "2020-07-31"."""
+    written = _DATE_FORMATS.get(len(line[0]))
+    if written is None or (dates := pd.to_datetime(line, format=written, errors="coerce")).hasnans:
+        return None
+    holes = _between_steps(steps.scale(dates, None))
+    return holes and holes._replace(fill=lambda: holes.fill().strftime(written), sure=False)  # type: ignore[attr-defined]
+
+
 def _between_spelled_numbers(line: Index, asked: bool) -> _Holes | None:
     """Read "7", "07" and "7.0", between any open ends. "D7" may be a code, so only if `asked`."""
     labels = [str(label).strip() for label in line]
@@ -168,7 +180,9 @@ def _between_spelled_numbers(line: Index, asked: bool) -> _Holes | None:
     if len(parts) < max(3, stop - start) or (np.diff(ticks) <= 0).any():
         return None
     prefix, first, suffix = parts[0][0], parts[0][1], parts[-2][2]
-    if (prefix or suffix not in ("", ".0")) and not asked:
+    sure = not prefix and suffix in ("", ".0")
+    units = {unit.removesuffix("s") for _, _, unit in parts}
+    if not (sure or asked) and (prefix or len(units) > 1):
         return None
     digits = len(first) if first.startswith("0") else 0
     written = dict(zip(ticks.tolist(), line[start:stop], strict=True))
@@ -178,4 +192,5 @@ def _between_spelled_numbers(line: Index, asked: bool) -> _Holes | None:
         return as_index([*line[:start], *inner, *line[stop:]])
 
     holes = _between_steps((ticks, label))
-    return holes and _Holes(holes.size + len(line) - len(ticks), holes.widest + start, holes.fill)
+    ends = len(line) - len(ticks)
+    return holes and _Holes(holes.size + ends, holes.widest + start, holes.fill, sure)

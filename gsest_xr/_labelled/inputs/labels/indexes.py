@@ -1,5 +1,6 @@
 """Match labels with one another, and write them in types that files can hold."""
 
+import json
 from collections.abc import Hashable
 from decimal import Decimal, InvalidOperation
 from functools import partial
@@ -15,6 +16,8 @@ from gsest_xr._labelled.messages import listing
 from gsest_xr._types import Ints
 
 __all__ = ["Index", "as_index", "relabel"]
+# Files hold no Categoricals, so this attribute of a coordinate lists its ordered categories.
+_LEVELS = "gs_levels"
 
 
 def values_of(index: Index) -> Index:
@@ -22,6 +25,26 @@ def values_of(index: Index) -> Index:
     if not isinstance(index, pd.CategoricalIndex):
         return index
     return as_index(index.tolist()) if index.hasnans else index.categories.take(index.codes)
+
+
+def is_ranked(index: Index) -> bool:
+    """Say whether `index` is an ordered Categorical, whose categories are the line."""
+    return isinstance(index, pd.CategoricalIndex) and bool(getattr(index, "ordered", False))
+
+
+def ranked(line: Index) -> Index:
+    return pd.CategoricalIndex(line, line, ordered=True)
+
+
+def ranked_again(labels: Index, coordinate: xr.DataArray) -> Index:
+    """Give `labels` back the ordered categories that `plain_coords` took, if they still fit."""
+    if _LEVELS not in coordinate.attrs or isinstance(labels, pd.CategoricalIndex | pd.MultiIndex):
+        return labels
+    seen = labels.unique()
+    places = locate(as_text(seen), as_index(json.loads(coordinate.attrs[_LEVELS])))
+    if (places < 0).any():
+        return labels
+    return pd.CategoricalIndex(labels, seen.take(np.argsort(places)), ordered=True)
 
 
 def is_text(index: Index) -> bool:
@@ -137,6 +160,12 @@ def plain_coords(array: xr.DataArray) -> xr.Coordinates:
             for key, column in columns.items():
                 data = column.to_numpy().reshape(coordinate.shape)
                 result = result.assign_coords({key: (coordinate.dims, data, coordinate.attrs)})
+    for name, known in array.xindexes.items():
+        if isinstance(known, xr.indexes.PandasIndex) and name in known.index.names:
+            labels: Any = known.index.get_level_values(name)
+            if is_ranked(labels):
+                levels = json.dumps(as_text(plain(labels.categories)).tolist())
+                result[name].attrs = {**result[name].attrs, _LEVELS: levels}
     return result.coords
 
 

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 
 from gsest_xr._labelled.inputs.labels import spelling
-from gsest_xr._labelled.inputs.labels.indexes import Index, is_text, values_of
+from gsest_xr._labelled.inputs.labels.indexes import Index, is_ranked, is_text, values_of
 from gsest_xr._labelled.messages import listing
 
 _TOTALS = {"all", "total", "totals", "sum", "grand total", "overall"}
@@ -21,11 +21,6 @@ def check_no_totals(index: Index, name: Hashable) -> None:
                 f"out margins=True, or use .drop_sel({{{name!r}: {label!r}}}). If it is a cell "
                 f"like the others, list the labels in order={{{name!r}: [...]}}."
             )
-
-
-def is_ranked(index: Index) -> bool:
-    """Say whether `index` is an ordered Categorical, whose categories are the line."""
-    return isinstance(index, pd.CategoricalIndex) and bool(getattr(index, "ordered", False))
 
 
 def by_value(index: Index, name: Hashable) -> "Index | None":

@@ -5,6 +5,8 @@ import math
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 Span = tuple[float, float]
 
 _DIGITS = r"(?:(?:\d+(?:\.\d+)?|(?<!\w)\.\d+)(?:e[-+]?\d+)?|inf\b|∞)"
@@ -17,8 +19,10 @@ _RANGE = re.compile(
 _BELOW = re.compile(r"<=?|≤|\b(?:(?:or|and) )?(?:under|below|less|fewer|younger|up to)\b(?: than)?")
 _ABOVE = re.compile(r">=?|≥|\+|\b(?:(?:or|and) )?(?:over|above|more|older|plus|up)\b(?: than)?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[ t][\d:.]+)?)?")
-# Numbers that do not mean their value: clock times, month.year, and versions such as v1.10.
-_MISLEADING = re.compile(r"\d ?[ap]\.?m\b|^\d\d?\.(?:19|20)\d\d$|^[a-z]+ ?\d+\.\d+0$")
+# Numbers that do not mean their value: clock times, month.year, versions such as v1.10, and 0,125.
+_MISLEADING = re.compile(r"\d ?[ap]\.?m\b|^\d\d?\.(?:19|20)\d\d$|^[a-z]+ ?\d+\.\d+0$|\b0,\d")
+_DAY_AND_MONTH = re.compile(r"\D*(0?[1-9]|[12]\d|3[01])\.(0[1-9]|1[0-2]|[1-9](?=\.))\.?")
+_SEPARATORS_SWAPPED = str.maketrans(".,", ",.")
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 
 
@@ -31,9 +35,33 @@ def interval(label: object) -> Span | None:
 def sequence(labels: Sequence[str]) -> list[int] | None:
     """Return the positions of `labels` from least to greatest, or None if that is unclear.
 
-    All must have the same words around their numbers: ``"2 days"`` and ``"1 week"`` do not.
+    All must have the same words around their numbers: ``"2 days"`` and ``"1 week"`` do not. And a
+    point that may also part thousands, or a day from a month, must give the same order either way.
     """
     tidy = [_tidy(label) for label in labels]
+    positions = _by_numbers(tidy)
+    if positions is None or not any("." in label for label in tidy):
+        return positions
+    rivals = [_by_numbers([label.translate(_SEPARATORS_SWAPPED) for label in tidy])]
+    days = [(int(m[2]), int(m[1])) for m in map(_DAY_AND_MONTH.fullmatch, tidy) if m]
+    if len(days) == len(tidy):
+        rivals.append(sorted(range(len(days)), key=days.__getitem__))
+    return positions if all(rival in (None, positions) for rival in rivals) else None
+
+
+def skipped_range(line: Sequence[str]) -> int | None:
+    """Return the position of a sorted range, such as ``"5-9"``, after which one is missing."""
+    spans = np.array([reading[0] for reading in map(_read, map(_tidy, line)) if reading])
+    if len(spans) < max(3, len(line)) or any(map(interval, line)):
+        return None
+    widths, gaps = spans[:, 1] - spans[:, 0], spans[1:, 0] - spans[:-1, 1]
+    widths = widths[np.isfinite(widths) & (widths > 0)]
+    if len(widths) < 2 or gaps.max() <= max(1, widths.min() * 0.999):
+        return None
+    return int(gaps.argmax())
+
+
+def _by_numbers(tidy: list[str]) -> list[int] | None:
     if all(_ISO_DATE.fullmatch(label) for label in tidy):
         return sorted(range(len(tidy)), key=tidy.__getitem__)
     read = [reading for reading in map(_read, tidy) if reading]

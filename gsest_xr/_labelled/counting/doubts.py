@@ -1,0 +1,194 @@
+"""Warnings about rows that can be counted, but probably not as the user meant."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gsest_xr._labelled.counting import frames
+from gsest_xr._labelled.counting.rows import weights_of
+from gsest_xr._labelled.inputs import table_doubts
+from gsest_xr._labelled.inputs.labels.door import Index, as_index
+from gsest_xr._labelled.inputs.layout import ORIGIN
+from gsest_xr._labelled.messages import warn
+from gsest_xr._types import Floats, Ints
+
+_MOST_ROWS_TO_INSPECT = 100_000
+_MOST_COLUMNS_BESIDE = 4  # with more, the rows are records of people or places
+_COUNT_NAMES = ("count", "counts", "freq", "frequency")
+_POSSIBLE_COUNT_NAMES = ("size", "n")
+
+
+def raise_doubts(
+    table: xr.DataArray,
+    data: Any,
+    options: Mapping[Hashable, str | None],
+    weights: Hashable | None,
+    row_count: int,
+) -> None:
+    """Doubt the rows and the `table`, and leave word on its coordinates for a fit.
+
+    `options` names the argument, if any, that chose each counted column's cells.
+    """
+    names = list(options)
+    needed = names if weights is None else [*names, weights]
+    sample = _Sample(frames.first_rows(data, needed, _MOST_ROWS_TO_INSPECT, row_count), names)
+    sampled = table.dtype.kind == "f"
+    if weights is None:
+        _check_unused_counts(sample, whole=row_count <= _MOST_ROWS_TO_INSPECT)
+    elif not sampled:
+        sampled = _check_survey_weights(sample, weights, int(table.sum()))
+        _check_unused_totals(sample, weights)
+    # Sampling weights say nothing of how much was seen.
+    counts = table.to_numpy()
+    counts = counts * (row_count / counts.sum()) if sampled and counts.any() else counts
+    for axis, (name, option) in enumerate(options.items()):
+        origin = _check_cells(table, counts, axis) if option is None else "stated"
+        table[str(name)].encoding[ORIGIN] = origin, table.shape[axis]
+
+
+def _check_cells(table: xr.DataArray, counts: Floats, axis: int) -> str:
+    name = table.dims[axis]
+    labels = table.get_index(name)
+    by_label = np.moveaxis(counts, axis, 0).reshape(len(labels), -1)
+    if doubt := table_doubts.about_totals(name, labels, by_label):
+        warn(f"{doubt} Drop its rows, or list the labels in levels= to accept that.")
+        return "doubted"
+    margin = by_label.sum(axis=1)
+    # Of several columns, some may number strata or tables. Only a fit knows which are ordered.
+    doubt = table_doubts.about_empty_cells(name, labels, margin) if table.ndim == 1 else None
+    if doubt := doubt or table_doubts.about_stretch(name, labels, margin):
+        warn(f"{doubt} To accept these cells, state the range with levels=.")
+        return "doubted"
+    return "filled"
+
+
+class _Sample:
+    """The first rows, with all their columns; the `counted` ones are named."""
+
+    def __init__(self, frame: pd.DataFrame, counted: list[Hashable]) -> None:
+        self.frame, self.counted = frame, counted
+        self.others = [name for name in frame.columns if name not in counted]
+        self._codes: dict[Hashable, Ints] = {}
+
+    def values(self, name: Hashable) -> Index:
+        return as_index(self.frame[name].dropna())
+
+    def is_numeric(self, name: Hashable) -> bool:
+        return self.frame[name].dtype.kind in "iuf"
+
+    def is_fractional(self, name: Hashable) -> bool:
+        return self.frame[name].dtype.kind == "f" and bool((self.values(name) % 1).any())
+
+    def is_continuous(self, name: Hashable) -> bool:
+        """Tell measurements from fractions on a grid, such as the centres of bins."""
+        if not self.is_fractional(name):
+            return False
+        gaps = np.diff(np.unique(self.values(name)))
+        return len(gaps) >= 20 and bool(gaps.min() < np.median(gaps) / 4)
+
+    def may_count(self, name: Hashable) -> bool:
+        if not self.is_numeric(name) or self.is_fractional(name):
+            return False
+        return len(values := self.values(name)) > 0 and bool(values.min() >= 0)
+
+    def codes(self, name: Hashable) -> Ints:
+        if name not in self._codes:
+            try:
+                codes = pd.factorize(self.frame[name], use_na_sentinel=False)[0]
+            except (TypeError, NotImplementedError):  # lists and the like
+                codes = np.arange(len(self.frame))
+            self._codes[name] = codes
+        return self._codes[name]
+
+    def groups(self, keys: list[Hashable]) -> Ints:
+        """Number the distinct combinations of the `keys`."""
+        group = np.zeros(len(self.frame), np.int64)
+        for key in keys:
+            group = pd.factorize(group * len(group) + self.codes(key))[0]
+        return group
+
+    def is_distinct(self, keys: list[Hashable]) -> bool:
+        return bool(self.groups(keys).max(initial=0) + 1 == len(self.frame))
+
+    def is_long_table(self, value: Hashable) -> bool:
+        """Say whether columns other than `value` list most of their combinations, each once."""
+        others = [name for name in self.others if name != value]
+        if any(map(self.is_continuous, self.counted)):
+            return False
+        words = [name for name in others if not self.is_numeric(name)]
+        for more in ([], words, others, *([name] for name in others)):
+            keys = [*self.counted, *more]
+            cells = math.prod(int(self.codes(key).max(initial=0)) + 1 for key in keys)
+            if cells / 2 < len(self.frame) <= cells and self.is_distinct(keys):
+                return True
+        return False
+
+
+def _check_unused_counts(sample: _Sample, whole: bool) -> None:
+    """`whole` says that the sample has all the rows, so that its structure is theirs."""
+    for name in sorted(sample.others, key=lambda name: str(name).lower() not in _COUNT_NAMES):
+        if sample.may_count(name) and _looks_like_counts(sample, name, whole):
+            warn(
+                f"Each row is counted once, although there is a column {name!r} that looks like "
+                f"counts. Pass weights={name!r} if it is, or else leave that column out of data."
+            )
+            return
+
+
+def _looks_like_counts(sample: _Sample, name: Hashable, whole: bool) -> bool:
+    if str(name).lower() in _COUNT_NAMES:
+        return True
+    rest: list[Hashable] = [other for other in sample.frame.columns if other != name]
+    if len(sample.others) > _MOST_COLUMNS_BESIDE:
+        return whole and sample.is_distinct(sample.counted) and _varies_as_counts(sample, name)
+    if str(name).lower() in _POSSIBLE_COUNT_NAMES:
+        return not any(map(sample.is_fractional, rest)) and sample.is_distinct(rest)
+    return whole and _varies_as_counts(sample, name)
+
+
+def _varies_as_counts(sample: _Sample, name: Hashable) -> bool:
+    values = sample.values(name)
+    numbering = len(values) > 2 and (np.diff(values) == 1).all()
+    return not numbering and values.max() > 1 and sample.is_long_table(name)
+
+
+def _check_survey_weights(sample: _Sample, name: Hashable, total: int) -> bool:
+    """Warn if rows that are single observations have weights too large to be left unscaled.
+
+    A long table, in contrast, lists each cell equally often, unless it leaves out the empty
+    ones, and then it has small counts too.
+    """
+    weight = weights_of(sample.frame[name])
+    if np.count_nonzero(weight) < 30 or np.quantile(weight[weight > 0], 0.1) < 20:
+        return False
+    repeats = np.bincount(sample.groups(sample.counted))
+    even = np.mean(repeats >= 0.9 * repeats.max()) > 0.8
+    if (even and not any(map(sample.is_continuous, sample.counted))) or sample.is_long_table(name):
+        return False
+    warn(
+        f"{name!r} looks like sampling weights, not counts: its rows are no table of cells, and "
+        f"stand for {np.median(weight):,.0f} or so each. A plain fit would take them for "
+        f"{total:,} independent observations. Fit with sampling=gs.Clustered(...) or "
+        "sampling=gs.Weighted(...). For those the scale does not matter, so divide the weights by "
+        "their mean, before any squaring: fractional weights draw no warning. If they are "
+        "counts, add them up with groupby first."
+    )
+    return True
+
+
+def _check_unused_totals(sample: _Sample, weights: Hashable) -> None:
+    """Warn if a column that is summed over has rows for its own total."""
+    weight = weights_of(sample.frame[weights])
+    cell = sample.groups(sample.counted)
+    for name in sample.others:
+        if name == weights or not 3 <= (size := sample.codes(name).max(initial=0) + 1) <= 100:
+            continue
+        codes, cells = sample.codes(name), cell.max() + 1
+        by_label = np.bincount(codes * cells + cell, weight, size * cells).reshape(size, cells)
+        labels = as_index(sample.frame[name].iloc[np.unique(codes, return_index=True)[1]])
+        if doubt := table_doubts.about_totals(name, labels, by_label):
+            warn(f"{doubt} Drop its rows, or leave that column out of data to accept that.")

@@ -1,0 +1,101 @@
+"""Take columns from any kind of frame, or variables from a Dataset, as pandas DataFrames."""
+
+import importlib.util
+import sys
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+
+def names_in(data: Any) -> list[Hashable]:
+    if isinstance(data, xr.Dataset):
+        return list(data.variables)
+    if isinstance(data, pd.DataFrame) or is_dask_frame(data):
+        return list(data.columns)
+    return list(_narwhals(data).collect_schema().names())
+
+
+def partitions(data: Any, names: list[Hashable]) -> Sequence[Any]:
+    """Return the named columns as one DataFrame, or as Dask's promises of several."""
+    if isinstance(data, pd.DataFrame):
+        return [data[names]]
+    if is_dask_frame(data):
+        return list(data[names].to_delayed())
+    if isinstance(data, xr.Dataset):
+        return _flattened(data, names)
+    return [_to_pandas(_narwhals(data).select(names))]
+
+
+def first_rows(data: Any, names: list[Hashable], most: int, in_all: int) -> pd.DataFrame:
+    """Return up to `most` of the `in_all` rows, with the other columns that are at hand."""
+    if isinstance(data, xr.Dataset):
+        dims = {dim for name in names for dim in data[name].dims}
+        beside = [name for name in data.variables if set(data[name].dims) <= dims]
+        for dim in sorted(dims, key=str):  # cut the first dimensions as far as it takes
+            rest = max(1, in_all // max(1, data.sizes[dim]))
+            data = data.isel({dim: slice(max(1, most // rest))})
+            in_all = rest * data.sizes[dim]
+        wanted = list(dict.fromkeys([*names, *beside]))
+        return pd.DataFrame(_flattened(data[wanted].compute(), wanted)[0])
+    if is_dask_frame(data):
+        data = data if in_all <= most else data.partitions[0]
+        try:
+            data = data.compute()
+        except ValueError:  # Dask guessed the type of another column wrongly
+            data = data[names].compute()
+    if isinstance(data, pd.DataFrame):
+        return data.iloc[:most, ~data.columns.duplicated()]
+    frame = _narwhals(data).head(most)
+    plain = [name for name, kind in frame.collect_schema().items() if not kind.is_nested()]
+    return _to_pandas(frame.select(plain))
+
+
+def is_dask_frame(data: object) -> bool:
+    module = sys.modules.get("dask.dataframe")
+    return module is not None and isinstance(data, module.DataFrame)
+
+
+def _narwhals(data: Any) -> Any:
+    import narwhals as nw
+
+    frame = nw.from_native(data, pass_through=True)
+    if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
+        raise TypeError(
+            "data must be a frame of pandas, Dask, polars or Arrow, or a Dataset, not a "
+            f"{type(data).__name__}. Convert a Series with .to_frame(), a DataArray with "
+            ".to_dataset(), and a dict with pd.DataFrame."
+        )
+    return frame
+
+
+def _to_pandas(frame: Any) -> pd.DataFrame:
+    import narwhals as nw
+
+    frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+    if importlib.util.find_spec("pyarrow"):
+        result = frame.to_arrow().to_pandas(types_mapper=pd.ArrowDtype, ignore_metadata=True)
+    else:
+        result = pd.DataFrame(frame.to_dict(as_series=False))
+    for name, kind in frame.schema.items():
+        if isinstance(kind, nw.Enum):
+            result[name] = pd.Categorical(frame[name].to_list(), kind.categories, ordered=True)
+    return result  # type: ignore[no-any-return]
+
+
+def _flattened(data: xr.Dataset, names: list[Hashable]) -> Sequence[Any]:
+    bare = xr.Dataset({position: data[name].variable for position, name in enumerate(names)})
+    if not bare.chunks:
+        frame = bare.to_dataframe() if bare.dims else bare.expand_dims("row").to_dataframe()
+        return [frame.set_axis(names, axis=1)]
+    from dask.delayed import delayed
+
+    (bare,) = xr.broadcast(bare)
+    bare = bare.transpose(*bare.dims).chunk().unify_chunks()
+    blocks = [bare[position].data.to_delayed().ravel() for position in range(len(names))]
+    return [delayed(_frame)(names, *parts) for parts in zip(*blocks, strict=True)]
+
+
+def _frame(names: list[Hashable], *arrays: Any) -> pd.DataFrame:
+    return pd.DataFrame({name: array.ravel() for name, array in zip(names, arrays, strict=True)})

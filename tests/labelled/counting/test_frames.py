@@ -1,0 +1,121 @@
+"""Every kind of frame and column counts like pandas with NumPy's types."""
+
+import importlib.util
+import io
+from decimal import Decimal
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import gsest_xr as gs
+from tests.clean import CLEAN, OBSERVED, PMF, warns
+
+DAYS = pd.date_range("2020-02-26", periods=6)
+COLUMNS = {
+    "whole numbers": pa.array(OBSERVED),
+    "dates": pa.array(DAYS.date[OBSERVED]),
+    "zoned times": pa.array(DAYS.tz_localize("Asia/Tokyo")[OBSERVED]),
+    "durations": pa.array((DAYS - DAYS[0])[OBSERVED]),
+    "decimals": pa.array([Decimal(k) for k in OBSERVED]),
+    "dictionary": pa.array(OBSERVED[::-1]).dictionary_encode(),
+}
+CONTAINERS = {
+    "Arrow": lambda table: table,
+    "pandas": lambda table: table.to_pandas(types_mapper=pd.ArrowDtype),
+    "polars": pl.from_arrow,
+    "lazy polars": lambda table: pl.from_arrow(table).lazy(),
+    "Dask": lambda table: dd.from_pandas(table.to_pandas(types_mapper=pd.ArrowDtype), 3),
+}
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+@pytest.mark.parametrize("kind", COLUMNS)
+def test_arrow_columns(kind, container):
+    column = pa.concat_arrays([COLUMNS[kind], pa.nulls(2, COLUMNS[kind].type)])
+    frame = CONTAINERS[container](pa.table({"x": column, "notes": [["a"]] * 24}))
+    with warns("2 of 24.*missing"):
+        counts = gs.count(frame, "x")
+    assert counts.values.tolist() == CLEAN
+    assert counts.indexes["x"].dtype.kind == {
+        "dates": "M",
+        "zoned times": "M",
+        "durations": "m",
+    }.get(kind, "i")
+    assert_allclose(counts.gs.fit().pmf, PMF)
+    with warns("missing"):
+        assert gs.count(frame, "x", bins=2).values.tolist() == [19, 3]
+
+
+def test_a_csv_file_read_by_arrow():
+    text = "onset,report,cases\n2020-01-01,2020-01-01,5\n2020-01-01,2020-01-03,2\n"
+    frame = pd.read_csv(io.StringIO(text), engine="pyarrow", dtype_backend="pyarrow")
+    counts = gs.count(frame.assign(x=frame.report - frame.onset), ["onset", "x"], weights="cases")
+    assert counts.values.tolist() == [[5, 0, 2]]
+    assert (counts.onset + counts.x)[0, -1] == np.datetime64("2020-01-03")
+
+
+@pytest.mark.parametrize("has_arrow", [True, False])
+def test_the_categories_of_polars(has_arrow, monkeypatch):
+    if not has_arrow:
+        find = importlib.util.find_spec
+        monkeypatch.setattr(
+            importlib.util, "find_spec", lambda n, *a: None if n == "pyarrow" else find(n, *a)
+        )
+    frame = pl.DataFrame(
+        {
+            "grade": pl.Series(["low", "low", "high"], dtype=pl.Enum(["low", "mid", "high"])),
+            "group": pl.Series(["D2", "D1", "D2"], dtype=pl.Categorical),
+            "day": DAYS.date[[0, 1, 3]].tolist(),
+        }
+    )
+    counts = gs.count(frame, ["grade", "group", "day"])
+    assert counts.shape == (3, 2, 4)
+    assert counts.group.values.tolist() == ["D1", "D2"]
+    assert counts.sum(["group", "day"]).gs.fit().counts.values.tolist() == [2, 0, 1]
+
+
+def test_python_dates_under_dask():
+    frame = pd.DataFrame({"x": DAYS.date[OBSERVED]})
+    assert gs.count(dd.from_pandas(frame, 4), "x").identical(gs.count(frame, "x"))
+    assert gs.count(frame, "x").values.tolist() == CLEAN
+
+
+@pytest.mark.parametrize("freq", ["D", "W", "M", "Y"])
+def test_differences_of_periods(freq):
+    periods = pd.Series(pd.period_range("2020", periods=6, freq=freq)[OBSERVED])
+    counts = gs.count(pd.DataFrame({"x": periods - periods[0]}), "x")
+    assert counts.to_series().to_dict() == dict(enumerate(CLEAN))
+
+
+@pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day"])
+@pytest.mark.parametrize("freq", ["D", "6h", "MS", "ME", "YS"])
+def test_model_calendars_keep_their_empty_cells(calendar, freq):
+    dates = xr.date_range("2020-02-26", periods=6, freq=freq, calendar=calendar, use_cftime=True)
+    observed = xr.Dataset({"x": ("row", dates.values[OBSERVED])})
+    for data in (observed, observed.chunk(row=5), observed.to_dataframe()):
+        counts = gs.count(data, "x")
+        assert counts.to_series().to_dict() == dict(zip(dates, CLEAN, strict=True))
+    with warns("lacks 1 of the 6"):
+        assert_allclose(counts[counts > 0].gs.fit().pmf, PMF)
+    assert counts[counts > 0].gs.fit(gaps="fill").indexes["x"].equals(dates)
+
+
+def test_missing_values_leave_the_type_of_the_others():
+    frame = pd.DataFrame({"id": pd.array([2**60 + 1, None, 2**60 + 3]), "ill": [True, None, True]})
+    with warns("1 of 3"):
+        counts = gs.count(frame, ["id", "ill"])
+    assert counts.sel(id=2**60 + 1).values.tolist() == [0, 1]
+
+
+def test_partitions_may_be_empty():
+    lazy = dd.from_pandas(OBSERVED.to_frame(), 5)
+    assert gs.count(lazy[lazy.x > 0], "x").values.tolist() == CLEAN[1:]
+    assert gs.count(lazy[lazy.x > 0], "x", quantiles=2).values.tolist() == [10, 3]
+    chunked = xr.Dataset({"x": ("row", OBSERVED)}).chunk(row=(0, 20, 0, 2))
+    assert gs.count(chunked, "x").values.tolist() == CLEAN
