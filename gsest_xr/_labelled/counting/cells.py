@@ -21,7 +21,7 @@ from gsest_xr._labelled.inputs.labels.indexes import (
 )
 from gsest_xr._labelled.inputs.limits import MOST_CELLS, check_size
 from gsest_xr._labelled.messages import show
-from gsest_xr._types import Ints
+from gsest_xr._types import Bools, Floats, Ints
 
 _TIME_STEPS = ("D", "h", "min", "s", "ms", "us", "ns")
 
@@ -54,7 +54,7 @@ def from_values(rows: Rows, name: Hashable) -> Cells:
         seen = part.columns[name].unique()
         if isinstance(seen, pd.CategoricalIndex):
             return pd.CategoricalIndex(seen.categories, dtype=seen.dtype)
-        if seen.dtype.kind == "f" and (odd := ~np.isfinite(seen) | (np.rint(seen) != seen)).any():
+        if seen.dtype.kind == "f" and (odd := ~_is_whole(seen.to_numpy())).any():
             raise ValueError(
                 f"{name!r} has continuous values, such as {seen[odd][0]}. "
                 "Pass bins= or quantiles=, or levels= if these are the only values."
@@ -80,6 +80,12 @@ def from_values(rows: Rows, name: Hashable) -> Cells:
     return _listed(seen if positions is None else seen.take(positions))
 
 
+def _is_whole(x: Floats) -> Bools:
+    """Allow for rounding, as in 16.6 * 100."""
+    x = np.where(np.isfinite(x), x, 0.5).astype(float)
+    return np.asarray(abs(x - np.rint(x)) <= np.minimum(4 * np.spacing(abs(x)), 1e-9))
+
+
 def _listed(labels: Index) -> Cells:
     def find(column: Index) -> Ints:
         codes, seen = column.factorize()
@@ -95,7 +101,7 @@ def _full_range(seen: Index, name: Hashable) -> Index:
         steps = (pd.Timedelta(f"1{unit}") for unit in _TIME_STEPS)
         step = next(s for s in steps if not (seen % s).to_numpy().astype(bool).any())
     else:
-        low, high = int(low), int(high)
+        low, high = round(low), round(high)
     size = (high - low) // step + 1
     check_size(
         size,

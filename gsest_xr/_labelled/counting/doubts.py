@@ -40,7 +40,7 @@ def raise_doubts(
     if weights is None:
         _check_unused_counts(sample, whole=row_count <= _MOST_ROWS_TO_INSPECT)
     elif not sampled:
-        sampled = _check_survey_weights(sample, weights, int(table.sum()))
+        sampled = _check_survey_weights(sample, weights, table)
         _check_unused_totals(sample, weights)
     # Sampling weights say nothing of how much was seen.
     counts = table.to_numpy()
@@ -111,7 +111,12 @@ class _Sample:
             group = pd.factorize(group * len(group) + self.codes(key))[0]
         return group
 
+    def combinations(self, keys: list[Hashable]) -> int:
+        return math.prod(int(self.codes(key).max(initial=0)) + 1 for key in keys)
+
     def is_distinct(self, keys: list[Hashable]) -> bool:
+        if self.combinations(keys) < len(self.frame):
+            return False
         return bool(self.groups(keys).max(initial=0) + 1 == len(self.frame))
 
     def is_long_table(self, value: Hashable) -> bool:
@@ -122,8 +127,7 @@ class _Sample:
         words = [name for name in others if not self.is_numeric(name)]
         for more in ([], words, others, *([name] for name in others)):
             keys = [*self.counted, *more]
-            cells = math.prod(int(self.codes(key).max(initial=0)) + 1 for key in keys)
-            if cells / 2 < len(self.frame) <= cells and self.is_distinct(keys):
+            if self.combinations(keys) / 2 < len(self.frame) and self.is_distinct(keys):
                 return True
         return False
 
@@ -156,7 +160,7 @@ def _varies_as_counts(sample: _Sample, name: Hashable) -> bool:
     return not numbering and values.max() > 1 and sample.is_long_table(name)
 
 
-def _check_survey_weights(sample: _Sample, name: Hashable, total: int) -> bool:
+def _check_survey_weights(sample: _Sample, name: Hashable, table: xr.DataArray) -> bool:
     """Warn if rows that are single observations have weights too large to be left unscaled.
 
     A long table, in contrast, lists each cell equally often, unless it leaves out the empty
@@ -167,12 +171,16 @@ def _check_survey_weights(sample: _Sample, name: Hashable, total: int) -> bool:
         return False
     repeats = np.bincount(sample.groups(sample.counted))
     even = np.mean(repeats >= 0.9 * repeats.max()) > 0.8
-    if (even and not any(map(sample.is_continuous, sample.counted))) or sample.is_long_table(name):
+    # Measurements come once each too, but only bins can make a table of them.
+    binned = any(isinstance(labels, pd.IntervalIndex) for labels in table.indexes.values())
+    scattered = binned and sample.combinations(sample.counted) > 10 * len(repeats)
+    measured = scattered or any(map(sample.is_continuous, sample.counted))
+    if (even and not measured) or sample.is_long_table(name):
         return False
     warn(
         f"{name!r} looks like sampling weights, not counts: its rows are no table of cells, and "
         f"stand for {np.median(weight):,.0f} or so each. A plain fit would take them for "
-        f"{total:,} independent observations. Fit with sampling=gs.Clustered(...) or "
+        f"{int(table.sum()):,} independent observations. Fit with sampling=gs.Clustered(...) or "
         "sampling=gs.Weighted(...). For those the scale does not matter, so divide the weights by "
         "their mean, before any squaring: fractional weights draw no warning. If they are "
         "counts, add them up with groupby first."
@@ -189,6 +197,6 @@ def _check_unused_totals(sample: _Sample, weights: Hashable) -> None:
             continue
         codes, cells = sample.codes(name), cell.max() + 1
         by_label = np.bincount(codes * cells + cell, weight, size * cells).reshape(size, cells)
-        labels = as_index(sample.frame[name].iloc[np.unique(codes, return_index=True)[1]])
+        labels = as_index(map(str, sample.frame[name].iloc[np.unique(codes, return_index=True)[1]]))
         if doubt := table_doubts.about_totals(name, labels, by_label):
             warn(f"{doubt} Drop its rows, or leave that column out of data to accept that.")

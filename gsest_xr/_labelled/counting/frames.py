@@ -48,8 +48,8 @@ def first_rows(data: Any, names: list[Hashable], most: int, in_all: int) -> pd.D
     if isinstance(data, pd.DataFrame):
         return data.iloc[:most, ~data.columns.duplicated()]
     frame = _narwhals(data).head(most)
-    plain = [name for name, kind in frame.collect_schema().items() if not kind.is_nested()]
-    return _to_pandas(frame.select(plain))
+    kinds = frame.collect_schema()
+    return _to_pandas(frame.select(n for n in kinds if n in names or _is_plain(kinds[n])))
 
 
 def is_dask_frame(data: object) -> bool:
@@ -68,6 +68,13 @@ def _narwhals(data: Any) -> Any:
             ".to_dataset(), and a dict with pd.DataFrame."
         )
     return frame
+
+
+def _is_plain(kind: Any) -> bool:
+    import narwhals as nw
+
+    text = kind in (nw.String, nw.Categorical, nw.Enum, nw.Boolean)
+    return text or kind.is_temporal() or (kind.is_numeric() and kind not in (nw.Int128, nw.UInt128))
 
 
 def _to_pandas(frame: Any) -> pd.DataFrame:

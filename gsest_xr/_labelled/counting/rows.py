@@ -61,25 +61,28 @@ def read(data: Any, columns: list[Hashable], weights: Hashable | None) -> Rows:
     if not columns or len(set(needed)) < len(needed) or any(known.count(n) > 1 for n in needed):
         raise ValueError(f"Name at least one column, and each just once, not {listing(needed)}.")
     found = frames.partitions(data, needed)
-    prepare: Any = partial(_prepared, columns, weights, frames.is_dask_frame(data))
-    if not isinstance(found[0], pd.DataFrame):
-        from dask.delayed import delayed
+    prepare = partial(_prepared, columns, weights)
+    if isinstance(found[0], pd.DataFrame):
+        return Rows([prepare(frame) for frame in found], weights is not None)
+    from dask.delayed import delayed
 
-        prepare = delayed(prepare)
-    return Rows([prepare(frame) for frame in found], weights is not None)
+    rows = Rows([delayed(prepare)(frame) for frame in found], weights is not None)
+    if frames.is_dask_frame(data):  # which turns ``datetime.date`` objects into text
+        text = [name for name in columns if isinstance(data[name].dtype, pd.StringDtype)]
+        readable = rows.map(partial(_names_of_dates, text)) if text else []
+        if dates := [name for name in text if all(name in names for names in readable)]:
+            parts = [delayed(partial(_with_dates, dates))(part) for part in rows.partitions]
+            return Rows(parts, rows.weighted)
+    return rows
 
 
-def _prepared(
-    names: list[Hashable], weights: Hashable | None, from_dask: bool, frame: pd.DataFrame
-) -> Partition:
+def _prepared(names: list[Hashable], weights: Hashable | None, frame: pd.DataFrame) -> Partition:
     weight = np.ones(len(frame)) if weights is None else weights_of(frame[weights])
     missing = np.array([_missing(frame[name]) for name in names])
     lost = np.asarray(missing.any(axis=0))
     # Missing values go first, since they would turn whole numbers and booleans into other types.
     complete = frame.loc[~lost] if lost.any() else frame
     columns = {name: as_index(complete[name]) for name in names}
-    if from_dask:
-        columns = {name: _with_dates(column) for name, column in columns.items()}
     return Partition(columns, weight[~lost], missing[:, lost], weight[lost])
 
 
@@ -89,12 +92,18 @@ def _missing(column: "pd.Series[Any]") -> Bools:
     return column.isna().to_numpy()
 
 
-def _with_dates(column: Index) -> Index:
-    """Undo the conversion to text that a Dask frame applies to ``datetime.date`` objects."""
-    if not (isinstance(column.dtype, pd.StringDtype) and len(column) and len(column[0]) == 10):
-        return column
-    dates = pd.to_datetime(column, format="%Y-%m-%d", errors="coerce")
-    return column if dates.hasnans else dates.as_unit("s")
+def _dates(column: Index) -> Index:
+    return pd.to_datetime(column, format="%Y-%m-%d", errors="coerce").as_unit("s")
+
+
+def _names_of_dates(names: list[Hashable], part: Partition) -> list[Hashable]:
+    return [name for name in names if not _dates(part.columns[name].unique()).hasnans]
+
+
+def _with_dates(names: list[Hashable], part: Partition) -> Partition:
+    return part._replace(
+        columns=part.columns | {name: _dates(part.columns[name]) for name in names}
+    )
 
 
 def weights_of(column: "pd.Series[Any]") -> Floats:

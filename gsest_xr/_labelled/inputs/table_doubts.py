@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from gsest_xr._labelled.inputs.labels import holes, spelling
+from gsest_xr._labelled.inputs.labels import holes, spelling, steps
 from gsest_xr._labelled.inputs.labels.indexes import Index, is_ranked, is_text, values_of
 from gsest_xr._labelled.messages import show
 from gsest_xr._types import Floats, Ints
@@ -65,11 +65,12 @@ def about_empty_cells(name: Hashable, labels: Any, margin: Floats, fewest: int =
     seen = np.flatnonzero(margin > 0)
     if len(seen) < 2 or seen[-1] - seen[0] + 1 - len(seen) < fewest:
         return None
-    if labels.dtype.kind not in "iufmM" or (labels.dtype.kind == "f" and (labels % 1).any()):
+    kind = labels.dtype.kind
+    if not (kind in "iumM" or (kind == "f" and steps.scale(labels, name))):
         return None
     empty = f"{len(labels) - len(seen):,} of the {len(labels):,} cells of {name!r} are empty."
     cause = (
-        (labels.dtype.kind == "m" and holes.clock_change(labels[seen], name))
+        (kind == "m" and holes.clock_change(labels[seen], name))
         or _coarse_steps(name, labels, seen, margin)
         or _fine_times(name, labels, margin)
         or _block_codes(labels, hole := _Hole(seen, margin))
@@ -82,7 +83,7 @@ def _coarse_steps(name: Hashable, labels: Any, seen: Ints, margin: Floats) -> st
     step = int(np.gcd.reduce(np.diff(seen))) if seen[1] - seen[0] > 1 else 1
     if step == 1 or (margin.sum() - margin.max()) * np.log(step) < _UNLIKELY:
         return None
-    first, last = labels[seen[0]], labels[seen[-1]]
+    first, last = labels[seen[0] % step], labels[-1]
     size = labels[seen[0] + step] - first
     if labels.dtype.kind == "m":
         kept = f"pd.timedelta_range('{first}', '{last}', freq=pd.Timedelta('{size}'))"
@@ -150,13 +151,9 @@ def _stray_code(name: Hashable, labels: Any, hole: _Hole) -> str | None:
         return None
     apart, rest = sorted(hole.sides, key=lambda side: (len(side), hole.margin[side].sum()))
     surprise, last = hole.surprise(hole.margin), labels[apart[-1]]
-    far = hole.width > max(10, int(np.ptp(rest)))
-    if (
-        _NINES.fullmatch(str(last))
-        and np.ptp(apart) < 4
-        and (abs(last) > 9 or not hole.other_widths)
-    ):
-        odd = surprise > _UNLIKELY or far
+    nines = _NINES.fullmatch(str(last)) and np.ptp(apart) < 4
+    if nines and (abs(last) > 9 or not hole.other_widths):
+        odd = surprise > _UNLIKELY or hole.width > max(10, int(np.ptp(rest)))
     else:
         odd = surprise > _INCREDIBLE and hole.width >= max(10, 3 * hole.other_widths)
     if not odd:

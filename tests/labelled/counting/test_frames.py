@@ -119,3 +119,21 @@ def test_partitions_may_be_empty():
     assert gs.count(lazy[lazy.x > 0], "x", quantiles=2).values.tolist() == [10, 3]
     chunked = xr.Dataset({"x": ("row", OBSERVED)}).chunk(row=(0, 20, 0, 2))
     assert gs.count(chunked, "x").values.tolist() == CLEAN
+
+
+def test_text_under_dask_is_dates_only_if_all_of_it_is():
+    frame = pd.DataFrame({"x": ["2020-01-01"] * 4 + ["unknown"] * 2})
+    counts = gs.count(dd.from_pandas(frame, 2), "x")
+    assert counts.to_series().to_dict() == {"2020-01-01": 4, "unknown": 2}
+
+
+@pytest.mark.parametrize("values", [OBSERVED.astype("float16"), (OBSERVED + 1657) / 100 * 100])
+def test_floats_that_stand_for_whole_numbers(values):
+    assert gs.count(values.to_frame(), "x").values.tolist() == CLEAN
+
+
+def test_other_columns_may_hold_anything():
+    odd = {"objects": pl.Series([object()] * 22), "wide": pl.Series([1] * 22, dtype=pl.Int128)}
+    assert gs.count(pl.DataFrame({"x": OBSERVED.values, **odd}), "x").values.tolist() == CLEAN
+    frame = OBSERVED.to_frame().assign(w=1, lists=[[]] * 22, half=np.float16(0.5), none=None)
+    assert gs.count(frame, "x").identical(gs.count(frame, "x", weights="w"))

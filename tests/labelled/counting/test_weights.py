@@ -90,6 +90,12 @@ def test_whole_survey_weights_do_not_pass_for_counts(frame, options):
     assert gs.count(frame(scaled.assign(w=scaled.w**2)), weights="w", **options).dtype == float
 
 
+def test_a_small_survey_in_which_no_two_rows_agree():
+    people = WHOLE[:100].round().drop_duplicates(DESIGN["columns"])
+    with warns("sampling weights"):
+        gs.count(people, weights="w", **DESIGN)
+
+
 @pytest.mark.parametrize(
     "rows",
     [

@@ -205,6 +205,12 @@ def test_a_long_natural_tail_draws_no_doubt(draw, n):
         assert gs.count(pd.DataFrame({"x": values[values < 1000]}), "x").sum() > n * 0.9
 
 
+def test_empty_cells_that_support_or_bins_explain_draw_no_doubt():
+    counts = with_zeros(rows([0, 5, 10, 15, 20]))
+    assert_allclose(counts.gs.fit(support=counts.x % 5 == 0).pmf[::5], FIVE)
+    assert counts.assign_coords(x=2.0 ** np.arange(21)).rename(x="x_bin").gs.fit().n == 97
+
+
 class TestTotals:
     sexes = xr.DataArray(
         [[20, 8, 2], [12, 9, 2], [32, 17, 4]], {"sex": ["m", "f", "Both"], "x": range(3)}
@@ -234,6 +240,10 @@ class TestTotals:
         with warns("'Both' in 'sex'"):
             gs.count(self.long, "x", weights="cases")
         assert gs.count(self.long[self.long.sex != "Both"], "x", weights="cases").sum() == 53
+
+    def test_without_a_label(self):
+        with warns("in 'sex' are the sum"):
+            gs.count(self.long.replace("Both", None), "x", weights="cases")
 
     def test_as_a_table_of_its_own_it_is_harmless(self):
         assert self.sexes.gs.fit(dim="x").n.values.tolist() == [30, 23, 53]
@@ -299,7 +309,14 @@ class TestText:
 
 @pytest.mark.parametrize(
     "levels",
-    [[5, 4, 3, 2], [0, 1, 2, 99], [2.5, 0.1, 7.0, 3.0], DAYS[3::-1], ["low", "mid", "high", "top"]],
+    [
+        [5, 4, 3, 2],
+        [0, 1, 2, 99],
+        [2.5, 0.1, 7.0, 3.0],
+        DAYS[3::-1],
+        ["low", "mid", "high", "top"],
+        ["0-4", "5-9", "20-24", "25-29"],
+    ],
     ids=str,
 )
 def test_a_stated_order_stays_with_the_counts_of_a_fit(levels, tmp_path):

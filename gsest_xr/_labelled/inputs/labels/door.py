@@ -41,6 +41,8 @@ def as_index(labels: Iterable[object]) -> Index:
         given = given.variable.to_index_variable().to_index()
     if not isinstance(given, range | pd.Index | pd.Series | np.ndarray | pd.Categorical):
         given = list(given)
+    elif getattr(given, "dtype", None) == np.float16:  # which no index holds
+        given = np.asarray(given, np.float32)
     index: Index = _normal(
         given if isinstance(given, pd.Index) else pd.Index(given, tupleize_cols=False)
     )

@@ -65,7 +65,9 @@ def without_holes(line: Index, name: Hashable, room: int, asked: bool) -> Index:
 
 def has_holes(line: Index, name: Hashable) -> bool:
     holes = _find(line, name, asked=False)
-    return holes is not None and holes.size > len(line)
+    if holes is None:
+        return is_text(line) and spelling.skipped_range(line.tolist()) is not None
+    return holes.size > len(line)
 
 
 def clock_change(seen: Any, name: Hashable) -> str | None:
