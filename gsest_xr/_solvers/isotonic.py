@@ -10,6 +10,8 @@ from gsest_xr._types import Bools, Floats
 
 # Above this many counts in a cell, rounding a level to a float could blur a drop of 1.
 _LARGE_COUNT = 2.0**16
+# Lowering leaves more than this in a cell only where cells differ greatly in measure.
+_HUGE_COUNT = 2.0**22
 
 
 class Removal(NamedTuple):
@@ -112,12 +114,19 @@ def _project(order: Order, mass: Floats, measure: Floats, level: Floats) -> None
 def _respond(
     order: Order, mass: Floats, measure: Floats, level: Floats, live: Bools, response: Floats
 ) -> None:
-    from gsest_xr._solvers import chain, network
+    from gsest_xr._solvers import chain, network, staircases
 
     if order.kind == "chain":
         chain.remove_each(mass, measure, level, *response)
-    else:
-        response[:] = network.remove_each(order, mass, measure, level, live)
+        return
+    if order.kind == "grid" and order.size >= network.LARGE_TABLE:
+        # Staircases add up residuals, whose rounding must not blur a count. Contracting hides it.
+        blurred = np.abs(mass - level * measure).max(axis=1, keepdims=True) > _LARGE_COUNT
+        blurred |= mass.max(axis=1, keepdims=True) > _HUGE_COUNT
+        staircases.remove_each(order.shape[1], mass, measure, level, live & ~blurred, response)
+        live = live & blurred
+    if live.any():
+        network.remove_each(order, mass, measure, level, live, response)
 
 
 def _lower(order: Order, counts: Floats, measure: Floats, level: Floats) -> tuple[Floats, Floats]:

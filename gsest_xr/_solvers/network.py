@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._solvers import dag, drain, tasks, ties
+from gsest_xr._solvers import dag, drain, plateaus, tasks, ties
 from gsest_xr._solvers.graph import adjacency
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Nodes
 
-_CELLS_WORTH_SHRINKING = 400
+# On tables of fewer cells, plain draining beats every shortcut.
+LARGE_TABLE = 400
 # Rerouting pays only in large blocks, and on edges that already carry a fair part of a count.
 _ROUNDS_OF_REROUTING = 3
 _LARGE_BLOCK = 200
@@ -38,9 +39,14 @@ class Network(NamedTuple):
         return np.asarray(self.level[self.tail] == self.level[self.head])
 
 
-def remove_each(order: Order, mass: Floats, measure: Floats, level: Floats, live: Bools) -> Floats:
-    """Return drop, energy and pool, stacked, for each `live` cell: those that hold a count."""
-    shrink = order.size >= _CELLS_WORTH_SHRINKING
+def remove_each(
+    order: Order, mass: Floats, measure: Floats, level: Floats, live: Bools, response: Floats
+) -> None:
+    """Write to `response` the drop, energy and pool of each `live` cell: those with a count."""
+    shrink, left = order.size >= LARGE_TABLE, live.copy()
+    if shrink and all(factor.is_chain for factor in order.factors):
+        for row, table in enumerate(zip(mass, measure, level, strict=True)):
+            left[row] &= ~plateaus.remove_each(order.shape, *table, response[:, row])
 
     def prepare() -> Network:
         network = _side_by_side(order, mass, measure, level)
@@ -49,19 +55,19 @@ def remove_each(order: Order, mass: Floats, measure: Floats, level: Floats, live
     network = tasks.interruptible(prepare, mass.size)
     node_of_cell = network.node_of_cell
     is_sink = np.zeros(len(network.level), bool)
-    is_sink[node_of_cell[live.ravel()]] = True
+    is_sink[node_of_cell[left.ravel()]] = True
     sinks = np.flatnonzero(is_sink).astype(np.int32)
 
     graph = adjacency(len(network.level), network.tail, network.head)
-    response = np.zeros((3, len(network.level)))
+    by_node = np.zeros((3, len(network.level)))
 
     def solve(part: slice) -> None:
         solved = graph, network.level, network.measure, network.flow
-        tasks.stoppable(drain.remove_each, *solved, sinks[part], response)
+        tasks.stoppable(drain.remove_each, *solved, sinks[part], by_node)
 
     parts = tasks.slices(len(sinks), max(64, len(sinks) // _SLICES) if shrink else len(sinks))
     tasks.run(solve, parts, "leave-one-out", threaded=len(parts) > 1)
-    return response.take(node_of_cell, axis=1).reshape(3, *mass.shape)
+    np.copyto(response, by_node.take(node_of_cell, axis=1).reshape(response.shape), where=left)
 
 
 def _shrunk(network: Network, order: Order, live: Bools) -> Network:

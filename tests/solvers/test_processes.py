@@ -87,7 +87,11 @@ def test_import_loads_nothing_heavy():
 @posix_only
 def test_ctrl_c_stops_a_fit_that_would_take_hours():
     process = start("""
-    xr.DataArray(np.ones((30, 30))).gs.fit()
+    def nearly_flat(side):  # one block, too loosely tied for any shortcut
+        counts = np.ones((side,) * 3)
+        counts[-1, -1, -1] = 2
+        return xr.DataArray(counts)
+    nearly_flat(9).gs.fit()
     import threading, time
     from gsest_xr._solvers import drain
     real = drain.remove_each
@@ -96,10 +100,10 @@ def test_ctrl_c_stops_a_fit_that_would_take_hours():
         return real(*arguments)
     drain.remove_each = announced
     try:
-        xr.DataArray(np.ones((1000, 1000))).gs.fit()
+        nearly_flat(80).gs.fit()
     except KeyboardInterrupt:
         drain.remove_each = real
-        print(float(xr.DataArray(np.ones((30, 30))).gs.fit().beta))
+        print(float(nearly_flat(9).gs.fit().beta))
     """)
     assert process.stdout.readline().startswith("started")
     process.send_signal(signal.SIGINT)
@@ -131,13 +135,14 @@ def test_limits_refuse_before_allocating():
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_progress_shows_on_a_terminal_and_not_in_a_log(terminal, monkeypatch):
+@pytest.mark.parametrize("shape", [(600, 600), (24, 24, 24)])
+def test_progress_shows_on_a_terminal_and_not_in_a_log(shape, terminal, monkeypatch):
     screen = io.StringIO()
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
     monkeypatch.setattr(tasks, "_SECONDS_BEFORE_BAR", 0)
     monkeypatch.setattr(tasks, "_SECONDS_BETWEEN_POLLS", 0)
-    GRID.gs.fit()
+    table(np.random.default_rng(0).poisson(np.linspace(4, 1, shape[0]), shape)).gs.fit()
     assert ("leave-one-out" in screen.getvalue()) == terminal
     assert terminal or not screen.getvalue()

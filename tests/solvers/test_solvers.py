@@ -1,5 +1,7 @@
 """Projections, and the fast paths of leave-one-out on tables large enough to reach them."""
 
+from unittest.mock import Mock
+
 import igraph
 import numpy as np
 import pytest
@@ -8,7 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import isotonic_regression
 
-from gsest_xr._solvers import dag, graph
+from gsest_xr._solvers import dag, graph, network, staircases, ties
+from gsest_xr._solvers.order import Factor, Order
 from tests import oracle
 from tests.cases import any_direction, cases, digraph, table
 
@@ -75,8 +78,15 @@ def test_large_tables_match_one_refit_for_each_cell(name, per_cell, slope, sized
 
 
 @pytest.mark.parametrize("per_cell", [0.05, 0.1, 0.2])
-def test_blocks_large_enough_for_rerouting_match_too(per_cell):
+def test_blocks_large_enough_for_rerouting_match_too(per_cell, monkeypatch):
+    # A grid is cheap to refit by brute force, so send one the way of other graphs.
+    grid = Order.decreasing(Factor(70), Factor(70))
+    monkeypatch.setattr(
+        staircases, "remove_each", lambda _, *rest: network.remove_each(grid, *rest)
+    )
+    monkeypatch.setattr(ties, "load_edges", rerouted := Mock(wraps=ties.load_edges))
     assert_matches_refitting("wide grid", per_cell, slope=0, sized=False)
+    assert rerouted.called
 
 
 def assert_matches_refitting(name, per_cell, slope, sized):
