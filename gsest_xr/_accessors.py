@@ -95,7 +95,7 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
             The targets' total weight, cross-validated by default. 0 gives the frequencies and 1
             Grenander's estimator. ``"minimax"`` mixes with the uniform distribution at
             ``1 / (1 + sqrt(n))``. With one observation nothing can be held out: the default
-            is then 0 (1/2 for ``"auto"``), and ``cv_score`` is NaN.
+            is then 0, except for the reserve of ``"auto"``, and ``cv_score`` is NaN.
         cv : "loo" or int, optional
             Leave one out, or use this many random folds of the observations. The default is
             ``"loo"``, except that ``target="auto"`` on over 50 cells uses ten fixed folds. The

@@ -10,7 +10,7 @@ from gsest_xr._estimation import direction, grenander_stone, held_out
 from gsest_xr._estimation.losses import LOSSES, choose_beta
 from gsest_xr._estimation.members import adapted, applied, mixture
 from gsest_xr._estimation.samplings.sample import Sample
-from gsest_xr._estimation.targets import Member, tuned, tuners
+from gsest_xr._estimation.targets import Member, bases, tuned
 from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.isotonic import Removal
 from gsest_xr._solvers.order import Order
@@ -116,7 +116,7 @@ def seconds_to_refit(sample: Sample, recipe: Recipe) -> float:
     if recipe.folds:
         refits = np.minimum(sample.units, recipe.folds)
     nanoseconds = sum(member.nanoseconds for member in recipe.members)
-    tuning = sum(tuner.seconds for tuner in tuners(recipe.members)) * sample.counted.sum()
+    tuning = sum(base.seconds for base in bases(recipe.members)) * sample.counted.sum()
     return float(1e-9 * nanoseconds * refits.sum() * recipe.order.size + tuning)
 
 
@@ -193,10 +193,13 @@ def _chosen_beta(held: held_out.HeldOut, sample: Sample, recipe: Recipe) -> Floa
 
 
 def _with_reserve(beta: Floats, sample: Sample, recipe: Recipe) -> Floats:
-    """Move the share of one more observation to the reserved member, within a stated total."""
-    reserved = np.array([member.reserved for member in recipe.members])
-    if not reserved.any():
+    """Let each member's reserve count as that many more observations that chose it alone.
+
+    A stated total stays as it is.
+    """
+    reserve = np.array([member.reserve for member in recipe.members])
+    if not reserve.any():
         return beta
-    share = 1 / (1 + sample.counts.sum(axis=1, keepdims=True))
+    n = sample.counts.sum(axis=1, keepdims=True)
     total = 1 if recipe.beta is None else beta.sum(axis=1, keepdims=True)
-    return np.asarray((1 - share) * beta + share * total * reserved / reserved.sum())
+    return np.asarray((n * beta + total * reserve) / (n + reserve.sum()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gsest_xr._estimation.arrays import reciprocal
 from gsest_xr._estimation.samplings.sample import Sample
-from gsest_xr._estimation.targets import Member
+from gsest_xr._estimation.targets import Member, apply_each
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.isotonic import Removal
 from gsest_xr._solvers.order import Order
@@ -98,7 +98,7 @@ def by_refitting(
         # Removing all of a fractional count leaves a rounding error.
         np.putmask(seen, seen < 1e-12 * np.minimum(counts[:, None], 1e6), 0)
         per_total = reciprocal(seen.sum(axis=2, keepdims=True))
-        lifts = np.stack([_refit(m, seen, measure, order, part) for m in members], axis=1)
+        lifts = np.stack(_refits(members, seen, measure, order, part), axis=1)
         lifts -= seen[:, None]
         lifts *= per_total[:, None]
         raw = np.multiply(seen, per_total, out=seen)
@@ -121,8 +121,14 @@ def by_refitting(
     return HeldOut(cell, times, unit_per_measure, *joined)
 
 
-def _refit(member: Member, seen: Floats, measure: Floats, order: Order, part: slice) -> Floats:
-    if member.by_fold is not None:
-        return np.asarray(member.by_fold[part] * seen.sum(axis=2, keepdims=True))
+def _refits(
+    members: Sequence[Member], seen: Floats, measure: Floats, order: Order, part: slice
+) -> list[Floats]:
     measure = measure[0] if len(seen) == 1 else np.repeat(measure, seen.shape[1], axis=0)
-    return member.apply(seen.reshape(-1, order.size), measure, order).reshape(seen.shape)
+    found = apply_each(members, seen.reshape(-1, order.size), measure, order)
+    return [
+        rows.reshape(seen.shape)
+        if member.by_fold is None
+        else member.by_fold[part] * seen.sum(axis=2, keepdims=True)
+        for member, rows in zip(members, found, strict=True)
+    ]

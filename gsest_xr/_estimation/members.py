@@ -24,7 +24,7 @@ def adapted(
 
 def applied(members: Sequence[Member], table: Sample, order: Order) -> Floats:
     """Return each adapted member's mass for one `table`, as (member, cell)."""
-    return np.array([m.apply(table.counts, table.exposed_measure[0], order)[0] for m in members])
+    return np.vstack(targets.apply_each(members, table.counts, table.exposed_measure[0], order))
 
 
 def mixture(frequencies: Floats, targets: Floats, beta: Floats) -> Floats:

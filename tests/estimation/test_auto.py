@@ -44,7 +44,7 @@ def score_at_fixed_tuning(counts, fit, loss, measure):
 
 @pytest.mark.parametrize("loss", ["l1", "l2", "log"])
 @pytest.mark.parametrize(("counts", "options"), SMALL)
-def test_beta_is_the_best_but_for_the_share_of_one_observation(counts, options, loss):
+def test_beta_is_the_best_but_for_the_reserve(counts, options, loss):
     fit, n = counts.gs.fit(target="auto", loss=loss, **options), int(counts.sum())
     if "order" in options:
         score = brute_force_score(counts, loss, target="auto", **options)
@@ -53,7 +53,8 @@ def test_beta_is_the_best_but_for_the_share_of_one_observation(counts, options, 
         score = score_at_fixed_tuning(counts, fit, loss, measure)
     assert_allclose(fit.cv_score, score(fit.beta.values), rtol=1e-6 if loss == "log" else 1e-11)
 
-    best = ((n + 1) * fit.beta - fit.member.isin(["shrunk(40)", "background"])).values / n
+    reserve = 30 * (fit.member == "spline+30") + (fit.member == "uniform+1")
+    best = ((n + reserve.sum()) * fit.beta - reserve).values / n
     assert best.min() >= -1e-15
     assert best.sum() <= 1 + 1e-12
     for corner, step in itertools.product(np.eye(len(best) + 1)[:, 1:], [1e-4, 1e-2, 1]):
@@ -115,8 +116,15 @@ def test_every_possible_cell_gets_some_probability(shape, order, count, options)
 @pytest.mark.parametrize(("counts", "score"), [([0, 1, 0], np.nan), ([7], 0.0), ([1], np.nan)])
 def test_one_count_or_one_cell_leaves_only_the_reserved_share(counts, score):
     fit = table(counts).gs.fit(target="auto")
-    assert_allclose(fit.beta, (fit.member == "shrunk(40)") / (1 + sum(counts)))
+    assert_allclose(fit.beta, (fit.member == "spline+30") * 30 / (30 + sum(counts)))
     assert_allclose(fit.cv_score, score, atol=1e-12)
+
+
+def test_gives_way_to_a_target_that_knows_better():
+    p = table(np.arange(40) % 4 == 0) / 10
+    fit = (10 * p).astype(int).gs.fit(target=["auto", p], gaps="fill")
+    assert fit.beta.sel(member="given") > 0.98
+    assert fit.pmf.min() > 0
 
 
 def test_beta_of_zero_leaves_the_frequencies():

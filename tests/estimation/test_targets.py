@@ -141,7 +141,7 @@ def test_convex_takes_memory_in_proportion_to_the_cells(slope):
     x = np.random.default_rng(0).poisson(20 * np.exp(-np.linspace(0, slope, 20_000)))
     LINE.gs.fit(target="convex")  # imports
     tracemalloc.start()
-    fit = table(x).gs.fit(target="convex", cv=2, seed=0)
+    fit = table(x).gs.fit(target="convex", cv=2, seed=0, gaps="fill")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1000 * len(x)

@@ -17,12 +17,23 @@ from gsest_xr._estimation.targets import (
     spline,
     unimodal,
 )
-from gsest_xr._estimation.targets.member import Map, Member, Tuner, tuned, tuners
+from gsest_xr._estimation.targets.member import Base, Map, Member, apply_each, bases, tuned
 from gsest_xr._solvers import isotonic
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
 
-__all__ = ["NAMES", "Map", "Member", "default_folds", "expand", "given", "named", "tuned", "tuners"]
+__all__ = [
+    "NAMES",
+    "Map",
+    "Member",
+    "apply_each",
+    "bases",
+    "default_folds",
+    "expand",
+    "given",
+    "named",
+    "tuned",
+]
 
 # Beyond this size "auto" is validated on folds, which on real tables costs it no accuracy.
 _MOST_CELLS_TO_LEAVE_OUT = 50
@@ -72,13 +83,11 @@ class _Shape(NamedTuple):
     blockwise: bool = False
     takes_exposure: bool = True
     on_spline: bool = False
-    reserved: bool = False
 
 
 _SHAPES = {
     "isotonic": _Shape(_isotonic, _projection_nanoseconds, blockwise=True),
     "uniform": _Shape(_uniform, 10, fixed=True),
-    "background": _Shape(_uniform, 10, fixed=True, reserved=True),
     "rearrangement": _Shape(rearrangement.apply, 30, rearrangement.objection, takes_exposure=False),
     "unimodal": _Shape(unimodal.apply, unimodal.nanoseconds, _lines_only),
     "convex": _Shape(convex.apply, 1000, _one_chain, takes_exposure=False),
@@ -90,57 +99,60 @@ _SHAPES = {
     "spline": _Shape(refinements.plain, 80, _for_spline, on_spline=True),
     "rippled": _Shape(refinements.rippled, 160, _for_spline, on_spline=True),
     "raked": _Shape(refinements.raked, 80, _for_spline, on_spline=True),
-    "shrunk": _Shape(refinements.shrunk, 80, _for_spline, on_spline=True, reserved=True),
+    "shrunk": _Shape(refinements.shrunk, 80, _for_spline, on_spline=True),
 }
 NAMES = ("isotonic", "uniform", "rearrangement", "unimodal", "convex", "smooth", "spline", "auto")
 
 
-def expand(target: str, order: Order) -> list[str]:
-    """Name the members that one of `NAMES` stands for."""
+def expand(target: str, order: Order, alone: bool = True) -> list[str]:
+    """Name the members that one of `NAMES` stands for, `alone` or in a list with others."""
     if target == "smooth":
         return [f"smooth({width:g})" for width in smooth.ladder(order)]
     if target != "auto":
         return [target]
+    # Few observations choose noisily, so "auto" leans on one member. Beside a user's own targets,
+    # which may know better, it reserves only enough to keep every cell positive.
     if not _for_spline(order):
         raked = ["raked(10)"] if max(order.shape) < order.size else []
-        return ["isotonic", "spline", "shrunk(40)", "rippled(1)", *raked]
+        return ["isotonic", f"spline+{30 if alone else 0.1}", "shrunk(40)", "rippled(1)", *raked]
     several = ["association(0.8)"] if len(order.factors) > 1 else []
-    return ["isotonic", "background", "smooth(1)", "smooth(4)", *several]
+    return ["isotonic", f"uniform+{1 if alone else 0.1}", "smooth(1)", "smooth(4)", *several]
 
 
 def default_folds(members: Sequence[Member], order: Order) -> int | None:
-    """Leave one out, unless that would make "auto", known by its reserved member, quadratic."""
+    """Leave one out, unless that would make "auto", known by its reserve, quadratic."""
     large = order.size > _MOST_CELLS_TO_LEAVE_OUT
-    return _FOLDS if large and any(member.reserved for member in members) else None
+    return _FOLDS if large and any(member.reserve for member in members) else None
 
 
 def named(name: str, order: Order) -> Member:
-    """Return the member called `name`, such as ``"isotonic"`` or ``"smooth(2)"``."""
-    kind, _, width = name.rstrip(")").partition("(")
+    """Return the member called `name`: ``"smooth(2)"``, or with a reserve ``"uniform+1"``."""
+    # A width may hold a plus sign too, as in "smooth(2.09715e+06)".
+    call, _, reserve = (name, "", "") if name.endswith(")") else name.partition("+")
+    kind, _, width = call.rstrip(")").partition("(")
     shape = _SHAPES[kind]
     if objection := shape.objection(order):
         raise ValueError(
             f"target={kind!r} cannot work on this table: {objection}. "
             "The targets 'isotonic', 'smooth' and 'auto' work on any order."
         )
-    extra = [float(width)] if width else []
+
+    def apply(*arguments: object) -> Floats:
+        return shape.apply(*arguments, *[float(width)] if width else [])
+
     member = Member(
         name,
-        lambda *table: shape.apply(*table, *extra),
+        apply,
         shape.nanoseconds(order) if callable(shape.nanoseconds) else shape.nanoseconds,
         shape.fixed,
         blockwise=shape.blockwise,
         takes_exposure=shape.takes_exposure,
-        reserved=shape.reserved,
+        reserve=float(reserve or 0),
     )
     if not shape.on_spline:
         return member
-
-    def refine(fit: Map) -> Map:
-        return lambda *table: shape.apply(*table, fit(*table), *extra)
-
-    tuner = Tuner(spline.near, spline.tuning_seconds(order))
-    return member._replace(apply=refine(spline.apply), tuner=tuner, refine=refine)
+    base = Base(spline.apply, spline.near, spline.tuning_seconds(order))
+    return member._replace(refine=apply).on(base)
 
 
 def given(name: str, probabilities: Floats) -> Member:

@@ -5,7 +5,7 @@ Curves are cubic B-splines, turned so that the penalty on their second differenc
 
 import itertools
 import math
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -104,23 +104,27 @@ def _curve_counts(shape: tuple[int, ...]) -> list[int]:
     return [min(size, most) for size in shape]
 
 
+@lru_cache(maxsize=16)
 def _terms(shape: tuple[int, ...]) -> tuple[Ints, Floats, Ints]:
     """Return each term's curve on each axis, its stiffness, and its group."""
     bends = {a: _modes(number)[2] for a, number in enumerate(_curve_counts(shape)) if number > 1}
     pairs = list(itertools.combinations(bends, 2))
     rank = min(_MOST_CURVES_IN_A_SURFACE, math.isqrt(_MOST_SURFACE_TERMS // max(1, len(pairs))))
+    coarse = {
+        axis: bend[1 : 1 + min(rank, 1 + len(bend) // 2)].clip(_TWIST_STIFFNESS)
+        for axis, bend in bends.items()
+    }
 
     terms: list[tuple[dict[int, int], float, int]] = [({}, 0.0, 0)]
     for group, (axis, bend) in enumerate(bends.items(), 1):
         terms += [({axis: k}, _SLOPE_STIFFNESS, 0) for k in (1, len(bend))]
         terms += [({axis: k}, bend[k], group) for k in range(2, len(bend))]
     for group, (a, b) in enumerate(pairs, len(bends) + 1):
-        first, second = (bends[axis][1 : rank + 1].clip(_TWIST_STIFFNESS) for axis in (a, b))
-        for (j, one), (k, other) in itertools.product(enumerate(first, 1), enumerate(second, 1)):
-            terms.append(({a: j, b: k}, one + other, group))
-    curves, stiffness, groups = zip(*terms, strict=True)
+        for (j, k), stiffness in np.ndenumerate(np.add.outer(coarse[a], coarse[b])):
+            terms.append(({a: j + 1, b: k + 1}, stiffness, group))
+    curves, stiffnesses, groups = zip(*terms, strict=True)
     chosen = [[curve.get(axis, 0) for curve in curves] for axis in range(len(shape))]
-    return np.array(chosen, np.int64), np.array(stiffness), np.array(groups, np.int64)
+    return np.array(chosen, np.int64), np.array(stiffnesses), np.array(groups, np.int64)
 
 
 def _curves(margin: Floats, number: int) -> Floats:

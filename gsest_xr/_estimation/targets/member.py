@@ -1,4 +1,4 @@
-"""One map in a mixture, and how several of them share the work of tuning."""
+"""One map in a mixture, and how several of them share one fit."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -7,12 +7,17 @@ from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
 
 Map = Callable[[Floats, Floats, Order], Floats]
+Refinement = Callable[[Floats, Floats, Order, Floats], Floats]
 
 
-class Tuner(NamedTuple):
-    """`fit` takes one table, and returns a cheap map for tables near it in about `seconds`."""
+class Base(NamedTuple):
+    """A slow map that members share.
 
-    fit: Callable[[Floats, Floats, Order], Map]
+    `tune` takes one table, and returns in about `seconds` a cheap map for the tables near it.
+    """
+
+    apply: Map
+    tune: Callable[[Floats, Floats, Order], Map]
     seconds: float
 
 
@@ -23,8 +28,8 @@ class Member(NamedTuple):
     measure only as what a density is multiplied by, so unequal exposure can be part of it.
     `by_fold` replaces the map in cross-validation, with a distribution for each fold.
 
-    A member that is slow to apply has a `tuner`, whose map it may `refine`. A `reserved` one is
-    positive in every possible cell, and always gets at least the share of one observation.
+    A member with a `base` is what `refine` makes of a table and the base's fit to it. One with a
+    `reserve` is positive in every possible cell, and gets the share of that many observations.
     """
 
     name: str
@@ -35,22 +40,37 @@ class Member(NamedTuple):
     blockwise: bool = False
     takes_exposure: bool = False
     by_fold: Floats | None = None
-    tuner: Tuner | None = None
-    refine: Callable[[Map], Map] = lambda fitted: fitted
-    reserved: bool = False
+    base: Base | None = None
+    refine: Refinement = lambda mass, measure, order, fitted: fitted
+    reserve: float = 0
+
+    def on(self, base: Base) -> "Member":
+        """Return this member as a refinement of `base`."""
+
+        def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
+            return self.refine(mass, measure, order, base.apply(mass, measure, order))
+
+        return self._replace(apply=apply, base=base)
 
     def near(self, counts: Floats, measure: Floats, order: Order) -> Map:
         """Return a map that is `apply` at one table's `counts`, and close to it nearby."""
         return tuned([self], counts, measure, order)[0].apply
 
 
+def bases(members: Sequence[Member]) -> set[Base]:
+    return {member.base for member in members if member.base}
+
+
 def tuned(members: Sequence[Member], counts: Floats, measure: Floats, order: Order) -> list[Member]:
-    """Return `members` with their maps `near` one table. Each tuner runs once."""
-    maps = {tuner: tuner.fit(counts, measure, order) for tuner in tuners(members)}
-    return [
-        m._replace(apply=m.refine(maps[m.tuner]), tuner=None) if m.tuner else m for m in members
-    ]
+    """Return `members` with their maps `near` one table. Each base is tuned once."""
+    near = {base: base._replace(apply=base.tune(counts, measure, order)) for base in bases(members)}
+    return [member.on(near[member.base]) if member.base else member for member in members]
 
 
-def tuners(members: Sequence[Member]) -> set[Tuner]:
-    return {member.tuner for member in members if member.tuner}
+def apply_each(
+    members: Sequence[Member], mass: Floats, measure: Floats, order: Order
+) -> list[Floats]:
+    """Return what each member makes of `mass`. Each base is applied once."""
+    table = mass, measure, order
+    fitted = {base: base.apply(*table) for base in bases(members)}
+    return [m.refine(*table, fitted[m.base]) if m.base else m.apply(*table) for m in members]

@@ -26,7 +26,8 @@ def shrunk(mass: Floats, measure: Floats, order: Order, fitted: Floats, strength
 
 def rippled(mass: Floats, measure: Floats, order: Order, fitted: Floats, strength: float) -> Floats:
     """Give each cell a factor from the counts within about one cell of it."""
-    seen, expected = (smooth.plain(rows, measure, order, 1) for rows in (mass, fitted))
+    both = smooth.plain(np.vstack([mass, fitted]), measure, order, 1)
+    seen, expected = both[: len(mass)], both[len(mass) :]
     return _with_totals(fitted * _factors(seen, expected, strength), mass)
 
 

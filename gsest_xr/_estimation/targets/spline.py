@@ -103,7 +103,7 @@ def _fit(counts: Floats, measure: Floats, order: Order) -> _Fit:
             roughness = np.bincount(group, design.stiffness * terms**2)
             better = (roughness + _PRIOR_TERMS * _PRIOR_VARIANCE) / (freedom.clip(0) + _PRIOR_TERMS)
             better = np.append(1, better[1:].clip(max=_MOST_VARIANCE))
-            if gain < 0.01 and np.abs(np.log(better / variance)).max() < 0.02:
+            if gain < 0.01 and np.abs(np.log(better / variance)).max() < 0.05:
                 break
             variance = better
     return _Fit(design, total, log_density, penalty * terms, root)

@@ -60,7 +60,7 @@ def fit(original: xr.DataArray, **options: Any) -> xr.Dataset:
     variables["cv_score"].attrs.update(loss=recipe.loss, cv=recipe.folds or "loo")
     if recipe.folds:
         variables["cv_score"].attrs["seed"] = record.storable(recipe.seed)
-    if any(member.tuner for member in recipe.members):
+    if any(member.base for member in recipe.members):
         variables["cv_score"].attrs["spline_refits"] = "one Newton step from the full fit"
     if not design.traits.multinomial:
         variables["cv_score"].attrs["held_out"] = design.traits.held_out

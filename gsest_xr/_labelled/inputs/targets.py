@@ -40,13 +40,13 @@ def read_targets(
     pools = {}
 
     def unused(name: str) -> str:
-        taken = {*found, *targets.NAMES, "background"}
+        taken = {*found, *targets.NAMES}
         return name if name not in taken else f"{name} {len(found) + 1}"
 
     for item in as_list(target):
         if isinstance(item, str):
             check_choice("target", item, targets.NAMES)
-            for name in targets.expand(item, layout.order):
+            for name in targets.expand(item, layout.order, alone=len(as_list(target)) == 1):
                 found[name] = targets.named(name, layout.order), "named"
         elif isinstance(item, xr.DataArray):
             table, name = one_table(counts, layout), unused("given")
