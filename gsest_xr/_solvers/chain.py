@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gsest_xr._solvers.jit import kernel
+from gsest_xr._solvers.jit import at, inlined, kernel
 from gsest_xr._types import Floats, Ints
 
 
@@ -20,33 +20,33 @@ def project(mass: Floats, measure: Floats, level: Floats) -> None:
         s, w = mass[row, 0], measure[row, 0]
         for cell in range(1, size):
             if s * measure[row, cell] > mass[row, cell] * w:
-                masses[blocks], measures[blocks], ends[blocks] = s, w, cell
+                masses[at(blocks)], measures[at(blocks)], ends[at(blocks)] = s, w, cell
                 blocks += 1
                 s, w = mass[row, cell], measure[row, cell]
                 continue
             s += mass[row, cell]
             w += measure[row, cell]
-            while blocks and masses[blocks - 1] * w <= s * measures[blocks - 1]:
+            while blocks and masses[at(blocks - 1)] * w <= s * measures[at(blocks - 1)]:
                 blocks -= 1
-                s += masses[blocks]
-                w += measures[blocks]
+                s += masses[at(blocks)]
+                w += measures[at(blocks)]
         masses[blocks], measures[blocks], ends[blocks] = s, w, size
 
         start, mean = 0, np.inf
         for block in range(blocks + 1):
             mean = min(mean, masses[block] / measures[block]) if measures[block] else 0.0
             for cell in range(start, ends[block]):
-                level[row, cell] = mean
+                level[row, at(cell)] = mean
             start = ends[block]
 
 
-@kernel
+@inlined
 def _pooling_cost(s: float, w: float, other_s: float, other_w: float) -> float:
     """Return the rise in squared error from giving two blocks one mean."""
     return (s / w - other_s / other_w) ** 2 * w * other_w / (w + other_w)
 
 
-@kernel
+@inlined
 def _prefix_fits(mass: Floats, measure: Floats, sign: float) -> tuple[Ints, Floats, Floats, Floats]:
     """Project every prefix of cells of positive measure; `sign` 1 falls and -1 rises.
 
@@ -68,7 +68,7 @@ def _prefix_fits(mass: Floats, measure: Floats, sign: float) -> tuple[Ints, Floa
     return start, masses, measures, error
 
 
-@kernel
+@inlined
 def _tie_runs(
     mass: Floats, measure: Floats, level: Floats, masses: Floats, measures: Floats, ends: Ints
 ) -> int:

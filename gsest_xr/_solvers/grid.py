@@ -4,116 +4,131 @@ The cells whose fit exceeds ``t`` form the set, closed under the order, with the
 ``sum(mass - t * measure)``. With ``t`` the mean of a region, that set either splits the region
 into two independent problems or shows that it is one block.
 
-A region is a run of strips ``(row, first column, end column)`` on consecutive rows, each
-overlapping the next. Waiting regions are disjoint, so one stack of ``m`` strips holds them.
+A region is a run of strips ``(start of the row, first column, end column)`` on consecutive rows,
+each overlapping the next. Waiting regions are disjoint, so one stack of ``m`` strips holds them.
 """
 
 import numpy as np
 
-from gsest_xr._solvers.jit import kernel
+from gsest_xr._solvers.jit import at, inlined, kernel
 from gsest_xr._types import Floats, Nodes
 
-_ROW, _FIRST, _END = range(3)
+_ROW, _FIRST, _END, _CUT = range(4)
+# A waiting region's sums, and the range that earlier splits leave to its levels.
+_MASS, _MEASURE, _FLOOR, _CEILING = range(4)
 
 
-@kernel
+@inlined
 def _best_staircase(
     mass: Floats,
     measure: Floats,
     strips: Nodes,
+    count: int,
     mean: float,
     best: Floats,
     choice: Nodes,
-    cut: Nodes,
 ) -> None:
-    """Write to `cut` the column at which the best closed set ends in each strip.
+    """Write to each of `count` strips the column at which the best closed set ends in it.
 
     Invariant: after a strip, ``best[c]`` is the largest gain of a staircase over the strips so
     far that reaches at least column ``c`` in this one; `choice` records how far it reaches.
     """
     used, above_first = 0, strips[0, _END]
     best[above_first] = 0.0
-    for i in range(len(strips)):
+    for i in range(count):
         row, first, end = strips[i, _ROW], strips[i, _FIRST], strips[i, _END]
-        for column in range(first, above_first):
-            best[column] = best[above_first]
-        gain = 0.0
+        gain, free = 0.0, best[at(above_first)]
+        best[at(first)] = free
         for column in range(first, end):
-            gain += mass[row, column] - mean * measure[row, column]
-            best[column + 1] += gain
+            gain += mass[at(row + column)] - mean * measure[at(row + column)]
+            best[at(column + 1)] = gain + (best[at(column + 1)] if column >= above_first else free)
         most, reach = -np.inf, end
         for column in range(end, first - 1, -1):
-            reach = column if best[column] >= most else reach
-            most = max(most, best[column])
-            best[column] = most
-            choice[used + column - first] = reach
+            here = best[at(column)]
+            reach = column if here >= most else reach
+            best[at(column)] = most = max(most, here)
+            choice[at(used + column - first)] = reach
         used += end - first + 1
         above_first = first
 
     reach = 0
-    for i in range(len(strips) - 1, -1, -1):
-        first, end = strips[i, _FIRST], strips[i, _END]
+    for i in range(count - 1, -1, -1):
+        first, end = strips[at(i), _FIRST], strips[at(i), _END]
         used -= end - first + 1
-        reach = choice[used + max(reach - first, 0)]
-        cut[i] = reach
+        strips[at(i), _CUT] = reach = choice[at(used + max(reach - first, 0))]
 
 
-@kernel
-def _project_one(mass: Floats, measure: Floats, level: Floats, stop: Nodes) -> None:
-    rows, columns = mass.shape
-    stack = np.empty((mass.size, 3), np.int32)
-    # For each waiting region: its first strip, and the range that earlier splits leave it.
-    bottom, floor, ceiling = np.empty(mass.size, np.int32), np.empty(mass.size), np.empty(mass.size)
-    strips, cut = np.empty((rows, 3), np.int32), np.empty(rows, np.int32)
-    best, choice = np.empty(columns + 1), np.empty(mass.size + rows, np.int32)
-
-    for row in range(rows):
-        stack[row, _ROW], stack[row, _FIRST], stack[row, _END] = row, 0, columns
-    bottom[0], floor[0], ceiling[0] = 0, -np.inf, np.inf
-    regions, top = 1, rows
-    while regions and not stop[0]:
-        regions -= 1
-        low, high, count = floor[regions], ceiling[regions], top - bottom[regions]
-        top -= count
-        s = w = 0.0
-        for i in range(count):
-            row, first, end = stack[top + i, _ROW], stack[top + i, _FIRST], stack[top + i, _END]
-            strips[i, _ROW], strips[i, _FIRST], strips[i, _END] = row, first, end
-            for column in range(first, end):
-                s += mass[row, column]
-                w += measure[row, column]
-        mean = min(max(s / w if w else 0.0, low), high)
-        _best_staircase(mass, measure, strips[:count], mean, best, choice, cut)
-
-        upper_s = upper_w = 0.0
-        for i in range(count):
-            for column in range(strips[i, _FIRST], cut[i]):
-                upper_s += mass[strips[i, _ROW], column]
-                upper_w += measure[strips[i, _ROW], column]
-        if not (0 < upper_w < w and upper_s / upper_w > mean):
-            for i in range(count):
-                for column in range(strips[i, _FIRST], strips[i, _END]):
-                    level[strips[i, _ROW], column] = mean
+@inlined
+def _push(
+    mass: Floats,
+    measure: Floats,
+    strips: Nodes,
+    count: int,
+    sides: tuple[int, int],
+    stack: Nodes,
+    bottom: Nodes,
+    waiting: Floats,
+    regions: int,
+) -> int:
+    """Stack the cells between two `sides` of the strips, in connected regions; count all anew."""
+    top, above_first, s, w = bottom[at(regions)], mass.size, 0.0, 0.0
+    for i in range(count):
+        row, first, end = strips[i, _ROW], strips[i, at(sides[0])], strips[i, at(sides[1])]
+        if first == end:
+            above_first = mass.size
             continue
-
-        for upper in range(2):
-            above_first = columns
-            for i in range(count):
-                first, end = (strips[i, _FIRST], cut[i]) if upper else (cut[i], strips[i, _END])
-                if first == end:
-                    above_first = columns
-                    continue
-                if end <= above_first:  # touches nothing above, so a new region starts
-                    bottom[regions] = top
-                    floor[regions], ceiling[regions] = (mean, high) if upper else (low, mean)
-                    regions += 1
-                stack[top, _ROW], stack[top, _FIRST], stack[top, _END] = strips[i, _ROW], first, end
-                top += 1
-                above_first = first
+        if end <= above_first:  # touches nothing above, so a new region starts
+            regions, s, w = regions + 1, 0.0, 0.0
+        for cell in range(row + first, row + end):
+            s += mass[at(cell)]
+            w += measure[at(cell)]
+        stack[at(top), _ROW], stack[at(top), _FIRST], stack[at(top), _END] = row, first, end
+        top, above_first = top + 1, first
+        waiting[at(regions - 1), _MASS], waiting[at(regions - 1), _MEASURE] = s, w
+        bottom[at(regions)] = top
+    return regions
 
 
 @kernel
-def project(mass: Floats, measure: Floats, level: Floats, stop: Nodes) -> None:
-    """Fill `level` with the projection of each table; shapes are (table, row, column)."""
+def project(columns: int, mass: Floats, measure: Floats, level: Floats, stop: Nodes) -> None:
+    """Fill `level` with the projection of each row, which is a grid with so many `columns`.
+
+    Invariant: every cell has its level or lies in a waiting region, whose strips are
+    ``stack[bottom[region]:bottom[region + 1]]``.
+    """
+    size, rows = mass.shape[1], mass.shape[1] // columns
+    stack, strips = np.empty((size, 3), np.int32), np.empty((rows, 4), np.int32)
+    bottom, waiting = np.empty(size + 1, np.int32), np.empty((size, 4))
+    best, choice = np.empty(columns + 1), np.empty(size + rows, np.int32)
     for table in range(len(mass)):
-        _project_one(mass[table], measure[table], level[table], stop)
+        x, w = mass[table], measure[table]
+        for row in range(rows):
+            strips[row, _ROW], strips[row, _FIRST], strips[row, _END] = row * columns, 0, columns
+        bottom[0], waiting[0, _FLOOR], waiting[0, _CEILING] = 0, -np.inf, np.inf
+        regions = _push(x, w, strips, rows, (_FIRST, _END), stack, bottom, waiting, 0)
+        while regions and not stop[0]:
+            regions -= 1
+            own = at(regions)
+            total, low, high = waiting[own, _MEASURE], waiting[own, _FLOOR], waiting[own, _CEILING]
+            mean = min(max(waiting[own, _MASS] / total if total else 0.0, low), high)
+            count = bottom[own + 1] - bottom[own]
+            for i in range(count):
+                for part in range(3):
+                    strips[i, part] = stack[at(bottom[own] + i), part]
+
+            above, upper_s, upper_w = regions, 0.0, 0.0
+            if count > 1 or strips[0, _END] - strips[0, _FIRST] > 1:
+                _best_staircase(x, w, strips, count, mean, best, choice)
+                above = _push(x, w, strips, count, (_FIRST, _CUT), stack, bottom, waiting, regions)
+            for region in range(regions, above):
+                upper_s += waiting[at(region), _MASS]
+                upper_w += waiting[at(region), _MEASURE]
+                waiting[at(region), _FLOOR], waiting[at(region), _CEILING] = mean, high
+            if 0 < upper_w < total and upper_s / upper_w > mean:
+                regions = _push(x, w, strips, count, (_CUT, _END), stack, bottom, waiting, above)
+                for region in range(above, regions):
+                    waiting[at(region), _FLOOR], waiting[at(region), _CEILING] = low, mean
+            else:
+                for i in range(count):
+                    for column in range(strips[i, _FIRST], strips[i, _END]):
+                        level[table, at(strips[i, _ROW] + column)] = mean

@@ -50,29 +50,29 @@ class Totals(NamedTuple):
 
 def project(order: Order, mass: Floats, measure: Floats) -> Floats:
     """Return the levels in `order` that are nearest to each row of ``mass / measure``."""
-    mass, measure = order.to_core(mass), order.to_core(measure)
+    mass, measure = order.to_core(mass), _core_measure(order, measure)
     level = np.empty(mass.shape)
 
     def solve(rows: slice) -> None:
-        problem = order.core, mass[rows], measure[rows], level[rows]
+        problem = order.core, mass[rows], _for_kernel(measure[rows]), level[rows]
         tasks.interruptible(lambda: _project(*problem), mass[rows].size)
 
-    tasks.for_rows(solve, mass.shape, "tables")
+    tasks.for_rows(solve, mass.shape, "tables", _cells_in_a_task(order))
     return order.from_core(level)
 
 
 def remove_each(order: Order, counts: Floats, measure: Floats) -> Removal:
     """Project each row of `counts`, and find every leave-one-out refit's effect."""
-    counts, measure = order.to_core(counts), order.to_core(measure)
+    counts, measure = order.to_core(counts), _core_measure(order, measure)
     level = project(order.core, counts, measure)
     base, base_level = _lower(order.core, counts, measure, level)
     response = np.zeros((3, *counts.shape))
 
     def solve(rows: slice) -> None:
-        problem = base[rows], measure[rows], base_level[rows]
+        problem = base[rows], _for_kernel(measure[rows]), base_level[rows]
         _respond(order.core, *problem, counts[rows] > 0, response[:, rows])
 
-    tasks.for_rows(solve, counts.shape, "tables")
+    tasks.for_rows(solve, counts.shape, "tables", _cells_in_a_task(order))
     return Removal(*(order.from_core(part) for part in (level, base, base_level, *response)))
 
 
@@ -82,8 +82,24 @@ def totals(counts: Floats, measure: Floats, removal: Removal) -> Totals:
 
     summed = np.empty((len(Totals._fields), len(counts)))
     arrays = counts, measure, removal.base, removal.base_level, removal.drop, removal.energy
-    sums.over_observations(*(np.require(array, float, ["C", "W"]) for array in (*arrays, summed)))
+    sums.over_observations(*map(_for_kernel, arrays), summed)
     return Totals(*summed)
+
+
+def _cells_in_a_task(order: Order) -> int:
+    """Chains are so quick that handing out a small task would take as long as doing it."""
+    return tasks.CELLS_IN_A_TASK * (5 if order.kind == "chain" else 1)
+
+
+def _core_measure(order: Order, measure: Floats) -> Floats:
+    """Do as `Order.to_core`, but leave one row that is broadcast to many as a view."""
+    if len(measure) > 1 and measure.strides[0] == 0 and order.core.size == order.size:
+        return np.broadcast_to(order.to_core(measure[:1]), measure.shape)
+    return order.to_core(measure)
+
+
+def _for_kernel(rows: Floats) -> Floats:
+    return np.require(rows, float, ["C", "W"])
 
 
 def _project(order: Order, mass: Floats, measure: Floats, level: Floats) -> None:
@@ -92,8 +108,7 @@ def _project(order: Order, mass: Floats, measure: Floats, level: Floats) -> None
     if order.kind == "chain":
         chain.project(mass, measure, level)
     elif order.kind == "grid":
-        tables = (array.reshape(-1, *order.shape) for array in (mass, measure, level))
-        tasks.stoppable(grid.project, *tables)
+        tasks.stoppable(grid.project, order.shape[1], mass, measure, level)
     elif order.kind == "forest":
         parent = np.full(order.size, -1, np.int32)
         parent[order.edges[1]] = order.edges[0]
@@ -134,6 +149,8 @@ def _lower(order: Order, counts: Floats, measure: Floats, level: Floats) -> tupl
 
     Lowering whole blocks without changing their sequence changes no residual and no flow.
     """
+    if level.max(initial=0) * measure.max(initial=0) <= _LARGE_COUNT:  # far quicker than by row
+        return counts, level
     large = np.flatnonzero(level.max(axis=1) * measure.max(axis=1) > _LARGE_COUNT)
     if not len(large):
         return counts, level

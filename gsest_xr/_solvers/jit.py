@@ -4,11 +4,15 @@ from collections.abc import Callable
 from typing import ParamSpec, TypeVar, cast
 
 import numba
+import numpy as np
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+# Marks an index that cannot be negative, which spares numba's test for one in a tight loop.
+at = np.uint32
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:

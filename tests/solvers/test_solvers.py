@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import isotonic_regression
 
-from gsest_xr._solvers import dag, graph, network, staircases, ties
+from gsest_xr._solvers import dag, graph, isotonic, network, staircases, ties
 from gsest_xr._solvers.order import Factor, Order
 from tests import oracle
 from tests.cases import any_direction, cases, digraph, table
@@ -130,6 +130,15 @@ def test_a_graph_a_million_nodes_deep(branch):
     fit, line = table(counts).gs.fit(path), table(counts).gs.fit()
     assert_allclose(fit.pmf[:size], line.pmf, rtol=1e-9)
     assert_allclose(fit.cv_score, line.cv_score, rtol=1e-13)
+
+
+@pytest.mark.parametrize("ways", [("increasing", "decreasing"), ("none", "increasing")])
+def test_a_broadcast_measure_acts_as_its_copies(ways):
+    rng, order = np.random.default_rng(0), Order((Factor(4), Factor(5)), ways)
+    counts = rng.poisson(3, (1500, 20)).astype(float)
+    shared = np.broadcast_to(rng.uniform(0.5, 2, 20), counts.shape)
+    for solve in isotonic.project, isotonic.remove_each:
+        assert_array_equal(solve(order, counts, shared), solve(order, counts, shared.copy()))
 
 
 def test_read_only_strided_input_is_left_alone():
