@@ -1,7 +1,7 @@
 """Time gsest_xr beside its peers: python -m tests.benchmarks.speed [section ...].
 
-The sections are main, hard, growth, band and start; huge must be asked for, as OSQP takes
-ten minutes on each of its tables.
+The sections are main, hard, growth, band, start and batch; huge must be asked for, as OSQP
+takes ten minutes on each of its tables.
 """
 
 import os
@@ -35,10 +35,10 @@ def timed(function, *arguments, **options):
     return best_of(measure)
 
 
-def peak_megabytes(counts, options):
-    """Return the most that a fit holds at once; NumPy and numba both report to tracemalloc."""
+def peak_megabytes(function, **options):
+    """Return the most that a call holds at once; NumPy and numba both report to tracemalloc."""
     tracemalloc.start()
-    counts.gs.fit(**options)
+    function(**options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
@@ -51,7 +51,7 @@ def against_peers(cases):
         projected, project_seconds = timed(counts.gs.project, **options)
         fit, fit_seconds = timed(counts.gs.fit, **options)
         np.testing.assert_allclose(fit.target * fit.n, projected, rtol=1e-12)
-        megabytes = peak_megabytes(counts, options)
+        megabytes = peak_megabytes(counts.gs.fit, **options)
         for peer, solve in peers.available(counts, options).items():
             answer, seconds = best_of(lambda s=solve, c=counts, o=options: s(c, o))
             gap = np.abs(answer - projected.values).max() / max(1, float(counts.max()))
@@ -66,13 +66,19 @@ def against_peers(cases):
 
 
 def growth():
-    print("| Ten times the cells | project | fit | memory |")
-    for name, makers in tables.GROWTH.items():
+    second_over_first("Ten times the cells", tables.GROWTH)
+    print()
+    second_over_first("A hundredth of the counts", tables.THINNED)
+
+
+def second_over_first(title, pairs):
+    print(f"| {title} | project | fit | memory |")
+    for name, makers in pairs.items():
         costs = []
         for counts, options in (make() for make in makers):
             seconds = [timed(call, **options)[1] for call in (counts.gs.project, counts.gs.fit)]
-            costs.append([*seconds, peak_megabytes(counts, options)])
-        ratios = " | ".join(f"{large / small:.1f}" for small, large in zip(*costs, strict=True))
+            costs.append([*seconds, peak_megabytes(counts.gs.fit, **options)])
+        ratios = " | ".join(f"{second / first:.1f}" for first, second in zip(*costs, strict=True))
         print(f"| {name} | {ratios} |", flush=True)
 
 
@@ -82,6 +88,51 @@ def band():
     simulated, slow = timed(fit.gs.band, method="monte-carlo", seed=0)
     np.testing.assert_allclose(exact.critical_value, simulated.critical_value, rtol=0.01)
     print(f"Critical value, 100x100: {1e3 * seconds:.1f} ms, {slow / seconds:.0f} times faster")
+
+
+def batch():
+    against_gamma()
+    print()
+    against_osqp()
+
+
+def against_gamma(draws=1000):
+    """Time to_arviz against one gamma variate for each posterior value."""
+    print("| to_arviz | Seconds | Times the gamma variates | Peak memory over the result's |")
+    for name, make in tables.DRAWN.items():
+        counts, options = make()
+        fit = counts.gs.fit(**options)
+        result, seconds = timed(fit.gs.to_arviz, draws=draws, seed=0)
+        groups = "posterior", "posterior_predictive", "observed_data"
+        size = sum(array.nbytes for group in groups for array in result[group].data_vars.values())
+        shape = result["posterior"]["pmf"].shape
+        peer = timed(np.random.default_rng(0).standard_gamma, counts.values + 0.5, shape)[1]
+        memory = 1e6 * peak_megabytes(fit.gs.to_arviz, draws=draws, seed=0) / size
+        print(f"| {name} | {seconds:.2f} | {seconds / peer:.1f} | {memory:.2f} |", flush=True)
+
+
+def against_osqp():
+    """Time each call on a batch, for each table, as a share of one projection by OSQP."""
+    batches = [make() for make in tables.BATCHES.values()]
+    fits = [counts.gs.fit(**options) for counts, options in batches]
+    peer = [best_of(lambda b=batch: peers.osqp_graph(*b))[1] for batch in batches]
+    print("| Call |", " | ".join(tables.BATCHES), "|")
+    print("| OSQP, ms for the batch |", " | ".join(f"{1e3 * s:,.0f}" for s in peer), "|")
+    for name, call in BATCH_CALLS.items():
+        seconds = [timed(call, fit, *batch)[1] for fit, batch in zip(fits, batches, strict=True)]
+        shares = " | ".join(f"{share:.2g}" for share in np.divide(seconds, peer))
+        print(f"| `{name}` | {shares} |", flush=True)
+
+
+BATCH_CALLS = {
+    "fit()": lambda fit, counts, options: counts.gs.fit(**options),
+    "band()": lambda fit, *_: fit.gs.band(),
+    'band(method="exact")': lambda fit, *_: fit.gs.band(method="exact"),
+    'band(method="monotone")': lambda fit, *_: fit.gs.band(method="monotone"),
+    'fit(loss="log")': lambda fit, counts, options: counts.gs.fit(loss="log", **options),
+    "test()": lambda fit, *_: fit.gs.test(seed=0),
+    "describe()": lambda fit, counts, options: fit.gs.describe(options["dim"][0], seed=0),
+}
 
 
 def start():
@@ -99,11 +150,15 @@ def start():
     added = min(float(process(clock + "print(time.perf_counter() - t)")[0]) for _ in range(5))
     base = best_of(lambda: process("import xarray"), 5)[1]
     print(f"import xarray: {base:.2f} s; import gsest_xr adds {added / base:.1%}")
-    for name, table in {"chain": [2, 9, 4], "grid": [[3, 12, 2], [9, 1, 4]]}.items():
+    for name, table in {
+        "small chain": [2, 9, 4],
+        "small grid": [[3, 12, 2], [9, 1, 4]],
+        "30x30 grid": tables.grid(30, 30)[0].values.tolist(),
+    }.items():
         with tempfile.TemporaryDirectory() as cache:
             cold = process(fit(table), NUMBA_CACHE_DIR=cache)[1]
             warm = best_of(lambda t=table, c=cache: process(fit(t), NUMBA_CACHE_DIR=c), 8)[1]
-        print(f"New process, small {name}: {warm / base:.1f} times that; first ever, {cold:.1f} s")
+        print(f"New process, {name}: {warm / base:.1f} times that; first ever, {cold:.1f} s")
 
 
 SECTIONS = {
@@ -112,6 +167,7 @@ SECTIONS = {
     "growth": growth,
     "band": band,
     "start": start,
+    "batch": batch,
     "huge": lambda: against_peers(tables.HUGE),
 }
 

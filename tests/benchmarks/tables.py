@@ -18,6 +18,19 @@ def grid(*shape, per_cell=5.0, slope=3.0, tables=None):
     return xr.DataArray(array, batch | coords), {"dim": list(coords)}
 
 
+def constant(*shape):
+    counts, options = grid(*shape)
+    return xr.full_like(counts, 5), options
+
+
+def unequal(*shape, tables):
+    """Thin a batch so that its totals differ, from about 1 to 20 counts for each cell."""
+    counts, options = grid(*shape, per_cell=20, tables=tables)
+    rng = np.random.default_rng(1)
+    kept = rng.uniform(0.05, 1, (tables, *[1] * len(shape)))
+    return counts.copy(data=rng.binomial(counts.values, kept)), options
+
+
 def tree(size, shape="random", **options):
     """Hang each node from a random earlier one, from the first, or from one of the last three."""
     rng, child = np.random.default_rng(1), np.arange(1, size)
@@ -55,7 +68,7 @@ HARD = {
     "100x100 sparse and flat": lambda: grid(100, 100, per_cell=0.05, slope=0),
     "100x100 wrong direction": lambda: grid(100, 100, slope=-3),
     "300x300 wrong direction": lambda: grid(300, 300, slope=-3),
-    "100x100 constant": lambda: (xr.full_like(grid(100, 100)[0], 5), {}),
+    "100x100 constant": lambda: constant(100, 100),
     "flight delays up to 120 min": lambda: flights(120),
     "random tree of 1e5": lambda: tree(10**5),
     "star of 1e5": lambda: tree(10**5, "star"),
@@ -69,6 +82,25 @@ GROWTH = {
     "chain, 1e6 to 1e7": (lambda: grid(10**6), lambda: grid(10**7)),
     "grid, 100 to 316 a side": (lambda: grid(100, 100), lambda: grid(316, 316)),
     "grid, 316 to 1000 a side": (lambda: grid(316, 316), lambda: grid(1000, 1000)),
+    "constant grid, 100 to 316 a side": (lambda: constant(100, 100), lambda: constant(316, 316)),
+    "constant grid, 316 to 1000 a side": (lambda: constant(316, 316), lambda: constant(1000, 1000)),
+    "cube, 21 to 46 a side": (lambda: grid(21, 22, 22), lambda: grid(46, 47, 47)),
+    "constant cube, 21 to 46 a side": (lambda: constant(21, 22, 22), lambda: constant(46, 47, 47)),
     "tree, 1e4 to 1e5": (lambda: tree(10**4), lambda: tree(10**5)),
     "tree, 1e5 to 1e6": (lambda: tree(10**5), lambda: tree(10**6)),
+}
+THINNED = {
+    "1000x1000": (lambda: grid(1000, 1000), lambda: grid(1000, 1000, per_cell=0.05)),
+    "40x40x40": (lambda: grid(40, 40, 40), lambda: grid(40, 40, 40, per_cell=0.05)),
+}
+BATCHES = {
+    "30 cells": lambda: grid(30, tables=2000),
+    "10x10": lambda: grid(10, 10, tables=2000),
+    "30 cells, unequal n": lambda: unequal(30, tables=2000),
+    "10x10, unequal n": lambda: unequal(10, 10, tables=2000),
+}
+DRAWN = {
+    "100x100": lambda: grid(100, 100),
+    "chain of 1e4": lambda: grid(10**4),
+    "300 of 30 cells": lambda: grid(30, tables=300),
 }
