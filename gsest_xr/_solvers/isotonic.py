@@ -82,7 +82,7 @@ def totals(counts: Floats, measure: Floats, removal: Removal) -> Totals:
 
     summed = np.empty((len(Totals._fields), len(counts)))
     arrays = counts, measure, removal.base, removal.base_level, removal.drop, removal.energy
-    sums.over_observations(*map(_for_kernel, arrays), summed)
+    sums.over_observations(*map(_for_kernel, (*arrays, summed)))
     return Totals(*summed)
 
 
