@@ -16,6 +16,8 @@ from gsest_xr._solvers.isotonic import Removal
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Ints
 
+_SECONDS_FOR_A_TABLE = 5e-4  # Python's own share, where tables are validated one by one
+
 
 @dataclass(frozen=True)
 class Recipe:
@@ -116,8 +118,9 @@ def seconds_to_refit(sample: Sample, recipe: Recipe) -> float:
     if recipe.folds:
         refits = np.minimum(sample.units, recipe.folds)
     nanoseconds = sum(member.nanoseconds for member in recipe.members)
-    tuning = sum(base.seconds for base in bases(recipe.members)) * sample.counted.sum()
-    return float(1e-9 * nanoseconds * refits.sum() * recipe.order.size + tuning)
+    by_table = sum(base.seconds for base in bases(recipe.members))
+    by_table += 0 if all(member.blockwise for member in recipe.members) else _SECONDS_FOR_A_TABLE
+    return float(1e-9 * nanoseconds * refits.sum() * recipe.order.size + by_table * sample.counted.sum())
 
 
 def _for_table(table: Sample, recipe: Recipe) -> list[Member]:

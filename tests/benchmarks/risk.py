@@ -30,6 +30,7 @@ def tables():
 
     flights = gs.datasets.flight_delays()
     aids = data("boot", "aids").query("dud == 0 and time <= 24")
+    films = data("ggplot2movies", "movies").query("length <= 240")
     window = flights.reindex(departure=range(-20, 105), arrival=range(-60, 90), fill_value=0)
     seen = {
         "flight delays, 25 by 25 bins": window.coarsen(departure=5, arrival=6).reduce(np.sum),
@@ -45,6 +46,10 @@ def tables():
         "vocabulary by education": count("carData", "Vocab", ["vocabulary", "education"]),
         "diamond carat by price": count("ggplot2", "diamonds", ["carat", "price"], bins=12),
         "height by weight deciles": count("openintro", "yrbss", ["height", "weight"], quantiles=10),
+        "articles by mentor's articles": count("pscl", "bioChemists", ["art", "ment"]),
+        "education by experience": count("AER", "CPS1988", ["education", "experience"]),
+        "stations reporting a quake": count("datasets", "quakes", "stations"),
+        "film length to 240 minutes": gs.count(films, "length"),
     }
     return seen, unseen
 

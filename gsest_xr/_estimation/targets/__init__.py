@@ -90,7 +90,7 @@ _SHAPES = {
     "uniform": _Shape(_uniform, 10, fixed=True),
     "rearrangement": _Shape(rearrangement.apply, 30, rearrangement.objection, takes_exposure=False),
     "unimodal": _Shape(unimodal.apply, unimodal.nanoseconds, _lines_only),
-    "convex": _Shape(convex.apply, 1000, _one_chain, takes_exposure=False),
+    "convex": _Shape(convex.apply, convex.nanoseconds, _one_chain, takes_exposure=False),
     "smooth": _Shape(smooth.plain, smooth.nanoseconds),
     "widening": _Shape(smooth.widening, 60),
     "sharpened": _Shape(smooth.sharpened, 80),

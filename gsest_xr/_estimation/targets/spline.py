@@ -54,7 +54,7 @@ class _Fit(NamedTuple):
 
 def tuning_seconds(order: Order) -> float:
     """Guess how long `near` takes."""
-    return _TYPICAL_STEPS * (2e-4 + 5e-10 * order.size * basis.products_per_cell(order.shape))
+    return _TYPICAL_STEPS * (1e-4 + 5e-10 * order.size * basis.products_per_cell(order.shape))
 
 
 def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
