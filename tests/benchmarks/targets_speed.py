@@ -43,7 +43,8 @@ def growth():
             for shape in shapes:
                 counts, options = tables.grid(*shape)
                 options |= {"target": target} | ({"cv": 10, "seed": 0} if target != "auto" else {})
-                costs = 1e3 * timed(counts.gs.fit, **options)[1], peak_megabytes(counts, options)
+                seconds = timed(counts.gs.fit, **options)[1]
+                costs = 1e3 * seconds, peak_megabytes(counts.gs.fit, **options)
                 figures = " | ".join(f"{figure:,.1f}" for figure in (*costs, *(costs / last)))
                 print(f"| {target} | {'x'.join(map(str, shape))} | {figures} |", flush=True)
                 last = np.array(costs)
