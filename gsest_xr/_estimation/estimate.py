@@ -120,7 +120,9 @@ def seconds_to_refit(sample: Sample, recipe: Recipe) -> float:
     nanoseconds = sum(member.nanoseconds for member in recipe.members)
     by_table = sum(base.seconds for base in bases(recipe.members))
     by_table += 0 if all(member.blockwise for member in recipe.members) else _SECONDS_FOR_A_TABLE
-    return float(1e-9 * nanoseconds * refits.sum() * recipe.order.size + by_table * sample.counted.sum())
+    return float(
+        1e-9 * nanoseconds * refits.sum() * recipe.order.size + by_table * sample.counted.sum()
+    )
 
 
 def _for_table(table: Sample, recipe: Recipe) -> list[Member]:
