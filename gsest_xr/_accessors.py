@@ -11,7 +11,20 @@ import pandas as pd
 import xarray as xr
 
 from gsest_xr._labelled import plots
-from gsest_xr._labelled.calls import band, cdf, compare, fit, project, score, summary, to_arviz
+from gsest_xr._labelled.calls import (
+    band,
+    cdf,
+    compare,
+    derive,
+    describe,
+    fit,
+    loo,
+    project,
+    score,
+    summary,
+    test,
+    to_arviz,
+)
 from gsest_xr._labelled.calls.band import DRAWS
 from gsest_xr._labelled.inputs.pooling import Pooled
 from gsest_xr._labelled.inputs.samplings import Sampling
@@ -47,7 +60,17 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
 
     _elsewhere: ClassVar = {
         name: f"{name} needs a whole fit, not a DataArray. Call counts.gs.fit().gs.{name}(...)."
-        for name in ("summary", "to_arviz", "cdf", "score", "plot")
+        for name in (
+            "summary",
+            "cdf",
+            "describe",
+            "derive",
+            "test",
+            "score",
+            "loo",
+            "to_arviz",
+            "plot",
+        )
     }
 
     def fit(
@@ -85,6 +108,9 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         direction : {"decreasing", "increasing", "auto", "none"} or mapping
             Whether earlier cells are at least, or at most, as probable as later ones.
             ``"auto"`` chooses for each table and dimension; ``"none"`` leaves one unordered.
+        sampling : Truncated, Censored, Clustered or Weighted, optional
+            How the counts were gathered, if they are not independent and complete. Its cohorts,
+            clusters and strata are neither support nor separate tables.
         loss : {"l2", "l1", "log"}, default: "l2"
             The score that cross-validation minimises.
         target : str, DataArray, callable or list of these, default: "isotonic"
@@ -117,7 +143,8 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         xarray.Dataset
             ``pmf``, ``empirical``, ``target`` and ``counts`` for each cell, and ``beta``, ``n``
             and ``cv_score`` for each table. With several targets, ``target`` and ``beta`` gain
-            the dimension ``member``. A chosen direction is in ``direction_<dim>``.
+            the dimension ``member``. A chosen direction is in ``direction_<dim>``. With a
+            `sampling`, ``empirical`` is the usual unconstrained estimate under it.
 
         Examples
         --------
@@ -216,8 +243,9 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         loss : {"l2", "l1", "log"}, default: "l2"
             The score to rank by.
         **shared_options
-            Options of :meth:`fit` for all ways. ``dim``, ``cv``, ``seed``, ``measure`` and ``n``
-            can only be given here. A batch is scored over the observations of all its tables.
+            Options of :meth:`fit` for all ways. ``dim``, ``sampling``, ``cv``, ``seed``,
+            ``measure`` and ``n`` can only be given here. A batch is scored over the observations
+            of all its tables.
 
         Returns
         -------
@@ -271,7 +299,8 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
             ``"asymptotic"`` is the paper's band of one width, for large samples, and
             ``"monte-carlo"`` the same with a simulated critical value. ``"exact"`` holds for
             any distribution and sample size. ``"monotone"`` holds at any sample size if the
-            order does; it is NaN, with a warning, where the counts refute the order.
+            order does; it is NaN, with a warning, where the counts refute the order. These two
+            need independent, complete observations; the first two allow for any sampling.
         draws : int, default: 100000
             The number of simulations for ``"monte-carlo"``.
         seed : int or numpy.random.Generator, optional
@@ -304,8 +333,8 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
     ) -> pd.DataFrame | xr.Dataset:
         """Tabulate the estimate and its band, with the row labels of ``arviz.summary``.
 
-        ``mean`` is the estimate and ``sd`` the standard error ``sqrt(pmf * (1 - pmf) / n)`` of a
-        raw frequency. The fit is loaded.
+        ``mean`` is the estimate and ``sd`` the standard error of the unconstrained estimate, which
+        without a sampling is ``sqrt(pmf * (1 - pmf) / n)``. The fit is loaded.
 
         Parameters
         ----------
@@ -330,7 +359,8 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
 
         The support must be one line of cells. The band is Dvoretzky, Kiefer and Wolfowitz's,
         around the empirical distribution function and widened to hold the estimate. It is valid
-        for any distribution, target and sample size. A lazy fit stays lazy.
+        for any distribution, target and sample size. Under a sampling its width comes from
+        replicates instead, and holds in large samples. A lazy fit stays lazy.
 
         Examples
         --------
@@ -339,6 +369,140 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         """
         return cdf.cdf(self._obj, ci_prob)
 
+    def describe(
+        self,
+        dim: Hashable | None = None,
+        *,
+        quantiles: Sequence[float] | float = (0.025, 0.25, 0.5, 0.75, 0.975),
+        ci_prob: float = 0.95,
+        seed: Seed = None,
+    ) -> xr.Dataset:
+        """Return the mean, standard deviation and quantiles of a margin, each with an interval.
+
+        The intervals are for the truth, whether or not the order holds. Report ``empirical`` for
+        the mean, which the order biases. A lazy fit stays lazy.
+
+        Durations and dates keep their type, and dates have no ``"sd"``. A bin's probability is
+        spread evenly over it. What depends on an open-ended bin or a censored remainder is NaN,
+        and its interval is unbounded. Text labels have only quantiles.
+
+        Parameters
+        ----------
+        dim : str, optional
+            The support dimension, if there are several. Its cells must lie in a line.
+        quantiles : list of float, default: (0.025, 0.25, 0.5, 0.75, 0.975)
+            Each is the least label at which the distribution function reaches that level.
+        ci_prob : float, default: 0.95
+            The confidence level of each interval.
+        seed : int or numpy.random.Generator, optional
+            Seeds the draws behind the intervals.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``estimate``, ``empirical`` and ``ci`` over the dimension ``statistic``.
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([50, 30, 20], dims="delay").gs.fit()
+        >>> fit.gs.describe(quantiles=[0.6]).empirical.to_series().round(2).to_dict()
+        {'mean': 0.7, 'sd': 0.78, '60%': 1.0}
+        """
+        return describe.describe(self._obj, dim, quantiles, ci_prob, seed)
+
+    def derive(
+        self,
+        function: Callable[[xr.DataArray], xr.DataArray],
+        *,
+        ci_prob: float = 0.95,
+        draws: int = 2000,
+        seed: Seed = None,
+    ) -> xr.Dataset:
+        """Return any function of the distribution, with an interval. The fit is loaded.
+
+        The interval is for the truth, whether or not the order holds.
+
+        Parameters
+        ----------
+        function : callable
+            From ``pmf`` to a DataArray, such as a tail, a margin or a difference between tables.
+            It is also handed many draws at once, so it must reduce and select by name.
+        ci_prob : float, default: 0.95
+            The confidence level of each value's interval.
+        draws : int, default: 2000
+            The number of draws behind the interval.
+        seed : int or numpy.random.Generator, optional
+            Seeds those.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``estimate`` and ``empirical``, the function of ``pmf`` and of the unconstrained
+            estimate, and ``ci``.
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([50, 30, 20, 0], dims="delay").gs.fit()
+        >>> late = fit.gs.derive(lambda p: p.where(p.delay > 2, 0).sum("delay"), seed=0)
+        >>> late.ci.values.round(3)
+        array([0.   , 0.036])
+        """
+        return derive.derive(self._obj, function, ci_prob, draws, seed)
+
+    def test(
+        self, null: Literal["order", "flat"] = "order", *, draws: int = 1999, seed: Seed = None
+    ) -> xr.Dataset:
+        """Test each table's counts against the order, or for a trend. A lazy fit stays lazy.
+
+        The result depends on the counts, order and sampling, and not on the fit's targets.
+
+        Parameters
+        ----------
+        null : {"order", "flat"}, default: "order"
+            With ``"order"``, a small p-value refutes the order. With ``"flat"``, it shows that
+            the density is not constant but runs along the order. Both allow for
+            ``direction="auto"``.
+        draws : int, default: 1999
+            The number of simulations. ``"order"`` needs none for independent, complete counts.
+        seed : int or numpy.random.Generator, optional
+            Seeds those.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``statistic`` and ``p_value`` for each table.
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([30, 50, 20], dims="delay").gs.fit()
+        >>> round(float(fit.gs.test().p_value), 3)
+        0.025
+        """
+        return test.run(self._obj, null, draws, seed)
+
+    def loo(self, *, target: Target | Sequence[Target] | None = None) -> Any:
+        """Return the exact leave-one-out log score, for ``arviz.compare``. The fit is loaded.
+
+        Each observation is scored by the mixture of the others, at the fitted ``beta``.
+
+        Parameters
+        ----------
+        target : callable or list, optional
+            Only if the fit's targets include your own functions: the same again.
+
+        Returns
+        -------
+        ELPDData
+            The installed ArviZ's, with one point for each observation. They run by table and
+            then by cell, as in ``observed_data``; a table's censored ones come after its others.
+
+        Examples
+        --------
+        >>> xr.DataArray([50, 30, 20], dims="grade").gs.fit().gs.loo().n_data_points
+        100
+        """
+        return loo.loo(self._obj, target)
+
     def score(self, other: xr.DataArray, loss: Loss = "l2") -> xr.DataArray:
         """Return the expected loss of the estimate on a new observation; lower is better.
 
@@ -346,7 +510,8 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         ----------
         other : DataArray
             Held-out counts or a known distribution, matched by label. Cells without labels
-            follow the fit's. The estimate is 0 on labels that the fit lacks.
+            follow the fit's. The estimate is 0 on labels that the fit lacks. Counts that have
+            the fit's cohorts or clusters are read under its sampling.
         loss : {"l2", "l1", "log"}, default: "l2"
             The first two give the paper's scores S2 and S1. The log score is infinite if
             `other` has mass where the estimate has none.
@@ -366,16 +531,16 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         seed: Seed = None,
         target: Target | Sequence[Target] | None = None,
     ) -> Any:
-        """Return draws of the estimate in the installed ArviZ's own container.
+        """Return posterior draws of the distribution in the installed ArviZ's own container.
 
-        Each draw is a Dirichlet posterior draw of the frequencies, passed through the fit's
-        targets and mixed at its fitted weights. It is not a posterior under a model of the
-        order, and intervals from it are pointwise. The fit is loaded.
+        The prior is a Dirichlet distribution centred on the fit's targets, as strong as ``beta``
+        says; the targets and ``beta`` are drawn too. Intervals from the draws are for single
+        cells. For sums over many, such as a mean, use :meth:`derive`. The fit is loaded.
 
         Parameters
         ----------
         draws : int, default: 1000
-            Independent draws in each of two chains.
+            Draws in each of two chains.
         seed : int or numpy.random.Generator, optional
             Seeds the draws.
         target : callable or list, optional
@@ -386,7 +551,8 @@ class DatasetAccessor(_Accessor[xr.Dataset]):
         arviz.InferenceData or xarray.DataTree
             ``posterior`` has ``pmf``. ``observed_data`` and ``posterior_predictive`` have
             ``cell``, each observation's position in the flattened ``pmf``. Observations are
-            thinned at random where that keeps the predictions to 20 million values.
+            thinned at random where that keeps the predictions to 20 million values. Clustered
+            and weighted totals are not observations, and have ``posterior`` alone.
 
         Examples
         --------

@@ -23,6 +23,14 @@ def oriented(order: Order, rising: Iterable[bool]) -> Order:
     return Order(order.factors, tuple(directions))
 
 
+def every_way(order: Order, axes: Sequence[int]) -> list[Order]:
+    """List `order` with each combination of directions along `axes`."""
+    return [
+        _flipped(order, itertools.compress(axes, flips))
+        for flips in itertools.product([False, True], repeat=len(axes))
+    ]
+
+
 def candidates(
     counts: Floats, measure: Floats, order: Order, axes: Sequence[int]
 ) -> tuple[list[Order], Floats]:
@@ -32,10 +40,7 @@ def candidates(
     Cross-validation alone would not rule such a way out: its projection is flat, and a little
     flattening always scores slightly better than a projection that changes nothing.
     """
-    orders = [
-        _flipped(order, itertools.compress(axes, flips))
-        for flips in itertools.product([False, True], repeat=len(axes))
-    ]
+    orders = every_way(order, axes)
     distance = np.array([_misfit(counts, measure, candidate) for candidate in orders])
     nearest, mean = distance.min(axis=0), counts.sum(axis=1) * reciprocal(measure.sum(axis=1))
     explained = (

@@ -1,21 +1,81 @@
-"""Dirichlet draws passed through a fitted estimator, and observations drawn from those."""
+"""Posterior draws of a distribution, and observations drawn from those.
+
+The mixture is the posterior mean under a Dirichlet prior that is centred on the target, and worth
+``n * beta / (1 - beta)`` observations. A draw comes from that posterior, after the target and
+`beta` have been drawn themselves.
+"""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._estimation.members import mixture
+from gsest_xr._estimation.arrays import proportions
+from gsest_xr._estimation.samplings.sample import Sample, Streams
 from gsest_xr._estimation.targets import Member
-from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Order
-from gsest_xr._types import Floats, Nodes
+from gsest_xr._types import Floats, Ints, Nodes
 
-_CELLS_AT_ONCE = 500_000
+# A target costs many times what the rest of a draw does.
+DRAWS_FOR_A_TARGET = 4
 # Stands for gamma draws too small for a float, so that no possible cell is given exactly 0.
 _TINY = 1e-30
 
 
-def prior(counts: Floats, measure: Floats) -> Floats:
+class Posterior(NamedTuple):
+    """One `table`, its adapted `members`, and their fitted `beta`."""
+
+    table: Sample
+    order: Order
+    members: Sequence[Member]
+    beta: Floats
+    degrees_of_freedom: float
+
+    @classmethod
+    def of(
+        cls, table: Sample, order: Order, members: Sequence[Member], beta: Floats, pmf: Floats
+    ) -> "Posterior":
+        """`beta` is known about as well as a variance is from the cells that the mixture moved."""
+        moved = np.count_nonzero(np.abs(pmf - table.empirical[0]) > 1e-12)
+        degrees = max(1.0, min(float(moved - 1), float(1 / np.sum(proportions(pmf) ** 2))))
+        used = np.flatnonzero(beta)
+        return cls(table, order, [members[at] for at in used.tolist()], beta[used], degrees)
+
+    def draw(self, draws: int, streams: Streams) -> Floats:
+        table, rng = self.table, streams.own
+        # A prior of random size lets an empty cell come close to 0.
+        weak = _weak_prior(table.counts[0], table.exposed_measure[0])
+        prior = rng.standard_exponential((draws, 1)) * weak
+        if self.members:
+            few = -(-draws // DRAWS_FOR_A_TARGET)
+            targets = self._targets(prior[:few], streams._replace(shared=(*streams.shared, 1)))
+            beta = self._drawn_beta(draws, rng)[:, None]
+            prior += beta / (1 - beta) * np.repeat(targets, DRAWS_FOR_A_TARGET, axis=0)[:draws]
+        drawn = table.replicates(0, draws, streams, prior)
+        drawn += _TINY * (weak > 0)
+        return drawn
+
+    def _targets(self, prior: Floats, streams: Streams) -> Floats:
+        """Pass replicates through the members, on the scale of the counts."""
+        table = self.table
+        mass = table.replicates(0, len(prior), streams, prior) * table.exposure[0]
+        mass *= table.counts.sum() / mass.sum(axis=1, keepdims=True)
+        measure, shares = table.exposed_measure[0], proportions(self.beta)
+        first, *others = (
+            share * member.apply(mass, measure, self.order)
+            for share, member in zip(shares, self.members, strict=True)
+        )
+        return np.asarray(sum(others, first)).clip(0)
+
+    def _drawn_beta(self, draws: int, rng: np.random.Generator) -> Floats:
+        """Scale the total `beta` by a chi-square over its degrees, given that it stays below 1."""
+        beta, degrees = np.ones(draws), self.degrees_of_freedom
+        while len(again := np.flatnonzero(beta > 1 - 1e-6)):
+            beta[again] = self.beta.sum() * rng.chisquare(degrees, len(again)) / degrees
+        return beta
+
+
+def _weak_prior(counts: Floats, measure: Floats) -> Floats:
     """Return pseudo-counts, shared among the possible cells in proportion to their size.
 
     They are Jeffreys' half a count for each cell, but in all no more than would move an
@@ -25,41 +85,17 @@ def prior(counts: Floats, measure: Floats) -> Floats:
     return np.asarray(total * measure / measure.sum())
 
 
-def posterior(
-    counts: Floats,
-    measure: Floats,
-    order: Order,
-    members: Sequence[Member],
-    beta: Floats,
-    draws: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """Draw one table's frequencies, and mix each draw with its own targets at `beta`."""
-    shape, used = counts + prior(counts, measure), np.flatnonzero(beta)
-    result = np.empty((draws, len(counts)))
-
-    def fill(part: slice) -> None:
-        drawn = rng.standard_gamma(shape, result[part].shape) + _TINY * (measure > 0)
-        drawn /= drawn.sum(axis=1, keepdims=True)
-        targets = np.empty((len(drawn), len(used), len(counts)))
-        for column, member in enumerate(used.tolist()):
-            targets[:, column] = members[member].apply(drawn, measure, order)
-        result[part] = mixture(drawn, targets, beta[None, used])
-
-    tasks.run(fill, tasks.slices(draws, _CELLS_AT_ONCE // len(counts)), "draws", threaded=False)
-    return result
-
-
-def observations(counts: Floats, size: int, rng: np.random.Generator) -> Nodes:
+def observations(counts: Floats, size: int, rng: np.random.Generator) -> Ints:
     """Return the cell of each of `size` observations, taken at random if there are more."""
     n = int(counts.sum())
     chosen = np.arange(n) if size == n else np.sort(rng.choice(n, size, replace=False))
-    return np.searchsorted(np.cumsum(counts), chosen, side="right").astype(np.int32)
+    return np.searchsorted(np.cumsum(counts), chosen, side="right")
 
 
-def predictive(pmf: Floats, size: int, rng: np.random.Generator) -> Nodes:
-    """Return the cells of `size` new observations from each row of `pmf`."""
-    cells = np.empty((len(pmf), size), np.int32)
-    for row, probabilities in enumerate(pmf):
-        cells[row] = rng.choice(len(probabilities), size, p=probabilities)
+def predictive(chances: Floats, names: Nodes, size: int, rng: np.random.Generator) -> Nodes:
+    """Draw the `names` of `size` cells for each row, in proportion to its `chances`."""
+    from gsest_xr._solvers import categorical
+
+    cells = np.empty((len(chances), size), np.int32)
+    categorical.invert(np.ascontiguousarray(chances), names, rng.random(cells.shape), cells)
     return cells

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsest_xr._estimation.bands import asymptotic, exact, monotone, monte_carlo, replicated, sidak
+from gsest_xr._estimation.intervals import Span, missable
 from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
@@ -59,12 +60,13 @@ def _monotone(r: Request) -> Band:
 
 def _of_one_width(r: Request, critical_value: Floats) -> Band:
     reach = (critical_value / np.sqrt(r.sample.n))[:, None]
-    upper = r.pmf + reach
-    if not r.sample.multinomial:
-        # An empty cell shows no variance, however little it was exposed.
-        with np.errstate(divide="ignore"):
-            upper = np.maximum(upper, -np.log1p(-r.prob) / r.sample.exposure)
-    return Band(r.pmf - reach, upper, critical_value)
+    if r.sample.multinomial:
+        return Band(r.pmf - reach, r.pmf + reach, critical_value)
+    # The paper's theory is for multinomial samples, so the band also holds the raw estimate's.
+    centre = Span.of(np.array([r.pmf, r.sample.empirical]))
+    # An empty cell shows no variance, however little it was exposed.
+    hidden = missable(r.prob) / (r.sample.exposure + missable(r.prob))
+    return Band(centre.lower - reach, np.maximum(centre.upper + reach, hidden), critical_value)
 
 
 METHODS = {

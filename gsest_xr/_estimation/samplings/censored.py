@@ -63,36 +63,36 @@ class CensoredSample(Sample):
         remainder = 1 - pmf.sum(axis=1)
         return {"remainder": np.where(remainder < 1e-12, 0, remainder)}
 
-    def leave_each_out(self, forecast: Callable[[Sample], Floats]) -> Chances:
-        """The lifetimes that ended come first, and then the censored ones."""
+    def leave_each_out(self, pmf: Floats, forecast: Callable[[Sample], Floats]) -> Chances:
         both = np.concatenate([self.counts, self.beyond])
-        kinds, chances = np.argwhere(both), []
-        for censored, cell in kinds:
+        kinds, chances = np.nonzero(both), []
+
+        def by_kind(pmf: Floats) -> Floats:
+            return np.concatenate([pmf, after(pmf) + self.extras(pmf)["remainder"]])
+
+        for kind in zip(*kinds, strict=True):
             rest = both.copy()
-            rest[censored, cell] -= 1
-            pmf = forecast(self.of(rest[:1], self.measure, rest[1:]))
-            left = self.extras(pmf)["remainder"][0]
-            chances.append(pmf[0, cell + 1 :].sum() + left if censored else pmf[0, cell])
-        return Chances(kinds[:, 1], both[both > 0], np.array(chances))
+            rest[kind] -= 1
+            chances.append(by_kind(forecast(self.of(rest[:1], self.measure, rest[1:])))[kind])
+        return Chances(kinds[1], kinds[0] > 0, both[kinds], np.array(chances), by_kind(pmf)[kinds])
 
     @property
     def variance(self) -> Floats:
         """Greenwood's formula."""
-        ended, survivors = self.counts, self._survivors(slice(None))
+        ended, survivors = self.counts, after(self.counts + self.beyond) + self.beyond
         per_risk = reciprocal(ended + survivors)
         terms = ended * per_risk * reciprocal(survivors)
         own = survivors * per_risk * reciprocal(ended)
         return np.asarray(self.empirical**2 * (terms.cumsum(axis=1) - terms + own))
 
     def replicates(self, row: int, draws: int, streams: Streams, prior: Floats) -> Floats:
-        """Under a Dirichlet prior the hazards are independent beta variables."""
-        shapes = self.counts[row] + prior, self._survivors(row) + after(prior)
-        ended, survived = (streams.own.standard_gamma(s, (draws, len(prior))) for s in shapes)
+        """The hazards are independent beta variables. The prior is censored as the data are."""
+        counts, size = self.counts[row] + prior, (draws, prior.shape[-1])
+        beyond = self.beyond[row] * counts.sum(axis=-1, keepdims=True) / self.units[row]
+        shapes = counts, after(counts + beyond) + beyond
+        ended, survived = (streams.own.standard_gamma(shape, size) for shape in shapes)
         hazard = ended * reciprocal(ended + survived)
         return hazard * _product_before(1 - hazard)
-
-    def _survivors(self, rows: int | slice) -> Floats:
-        return np.asarray(after(self.counts[rows] + self.beyond[rows]) + self.beyond[rows])
 
 
 def _product_before(rows: Floats) -> Floats:

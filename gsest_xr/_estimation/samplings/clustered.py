@@ -11,7 +11,7 @@ from gsest_xr._estimation.samplings.sample import Flag, Sample, Streams, failed
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats, Ints
 
-# Below this many degrees of freedom, the band's measured coverage falls short.
+# Below this many degrees of freedom, Student's t widens a band by more than about a third.
 FEWEST_DEGREES = 8
 _VALUES_IN_A_TASK = 100_000
 
@@ -135,7 +135,7 @@ def _flags(counted: Bools, degrees: Floats, lonely: Bools) -> tuple[Flag, ...]:
         Flag(
             counted & ~lonely & (degrees >= 1) & (degrees < FEWEST_DEGREES),
             f"There are too few clusters: less the strata, they number under {FEWEST_DEGREES}",
-            "Intervals are then wide and may cover too rarely. Use more or smaller clusters, and "
+            "Intervals are then wide and beta is unsure. Use more or smaller clusters, and "
             "if they are numbered within strata, name those with strata=.",
             fatal=False,
         ),

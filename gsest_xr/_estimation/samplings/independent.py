@@ -26,6 +26,6 @@ class IndependentSample(Sample):
         return np.sqrt(self.distribution((pmf * (1 - pmf)).clip(0)))
 
     def replicates(self, row: int, draws: int, streams: Streams, prior: Floats) -> Floats:
-        drawn = streams.own.standard_gamma(self.counts[row] + prior, (draws, len(prior)))
+        drawn = streams.own.standard_gamma(self.counts[row] + prior, (draws, prior.shape[-1]))
         drawn /= drawn.sum(axis=1, keepdims=True)
         return drawn

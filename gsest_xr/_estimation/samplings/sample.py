@@ -9,9 +9,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from gsest_xr._estimation.arrays import reciprocal
+from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats, Ints
 
 _LARGEST_URN = 10**9  # NumPy's limit for drawing without replacement
+_NUMBERS_AT_ONCE = 2**18
 
 
 class Flag(NamedTuple):
@@ -39,11 +41,13 @@ class Streams(NamedTuple):
 
 
 class Chances(NamedTuple):
-    """Each kind of observation: its cell, how often it occurs, and its chance when left out."""
+    """Each kind of observation, with its chance when it is `left_out`, and in the whole `fit`."""
 
     cell: Ints
+    censored: Bools
     times: Floats
-    chance: Floats
+    left_out: Floats
+    fit: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -139,7 +143,7 @@ class Sample(ABC):
         n = self.units.sum()
         return float(np.sum(self.counts * self.observation * values**2) * n / (n - 1))
 
-    def leave_each_out(self, forecast: Callable[["Sample"], Floats]) -> Chances:
+    def leave_each_out(self, pmf: Floats, forecast: Callable[["Sample"], Floats]) -> Chances:
         """Refit one table without each observation, where that changes the exposure."""
         raise NotImplementedError
 
@@ -162,8 +166,16 @@ class Sample(ABC):
     @abstractmethod
     def replicates(self, row: int, draws: int, streams: Streams, prior: Floats) -> Floats:
         """Draw distributions that scatter about one table's `empirical` as that does about the
-        truth. `prior` holds pseudo-counts to add to the cells first.
+        truth. `prior` holds pseudo-counts to add to `counts` first, for all draws or for each.
         """
+
+
+def in_parts(
+    draw: Callable[[int, Streams], Floats], cells: int, draws: int, seed: int
+) -> list[Floats]:
+    """Call ``draw(size, streams)`` for sizes that add up to `draws` and take little memory."""
+    parts = tasks.slices(draws, _NUMBERS_AT_ONCE // cells)
+    return [draw(len(range(draws)[part]), Streams.of(seed, part=part.start)) for part in parts]
 
 
 def failed(flags: tuple[Flag, ...]) -> Bools:

@@ -71,18 +71,19 @@ class TruncatedSample(Sample):
         seen = np.einsum("tkc,tc->tk", self.observed, pmf)
         return {"cohort_size": self.cohorts.sum(axis=2) / np.where(seen > 0, seen, np.nan)}
 
-    def leave_each_out(self, forecast: Callable[[Sample], Floats]) -> Chances:
+    def leave_each_out(self, pmf: Floats, forecast: Callable[[Sample], Floats]) -> Chances:
         """Observations run by cell, and within a cell by cohort. Each is given its window."""
         cohorts, observed = self.cohorts[0], self.observed[0]
         windows, chances = _windows(cohorts, observed), {}
         for window, cell in np.argwhere(windows.counts):
             rest, seen = windows.counts.copy(), windows.observed[window]
             rest[window, cell] -= 1
-            pmf = forecast(self.of(rest[None], self.measure, windows.observed[None]))[0]
-            chances[seen.tobytes(), cell] = pmf[cell] and pmf[cell] / pmf[seen].sum()
+            p = forecast(self.of(rest[None], self.measure, windows.observed[None]))[0]
+            chances[seen.tobytes(), cell] = p[cell] and p[cell] / p[seen].sum()
         cells, whose = np.nonzero(cohorts.T)
         found = [chances[observed[k].tobytes(), c] for k, c in zip(whose, cells, strict=True)]
-        return Chances(cells, cohorts[whose, cells], np.array(found))
+        fitted = pmf[0, cells] / (observed @ pmf[0])[whose]
+        return Chances(cells, cells < 0, cohorts[whose, cells], np.array(found), fitted)
 
     @property
     def variance(self) -> Floats:

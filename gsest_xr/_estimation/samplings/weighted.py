@@ -61,4 +61,4 @@ class WeightedSample(Sample):
         mean = self.counts[row] + prior
         scale = (self.counts[row] * self.typical[row] + prior) * reciprocal(mean)
         shape = mean * reciprocal(scale)
-        return proportions(streams.own.standard_gamma(shape, (draws, len(shape))) * scale)
+        return proportions(streams.own.standard_gamma(shape, (draws, shape.shape[-1])) * scale)

@@ -5,24 +5,25 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation import draws as sampling
-from gsest_xr._estimation import targets
-from gsest_xr._estimation.targets import Member
+from gsest_xr._estimation import draws as drawing
+from gsest_xr._estimation.members import adapted
+from gsest_xr._estimation.samplings.sample import Streams
 from gsest_xr._labelled.inputs.arguments import check_free, check_integer, check_seed
-from gsest_xr._labelled.inputs.blocks import Block, Part
 from gsest_xr._labelled.inputs.labels.indexes import row_labels
-from gsest_xr._labelled.inputs.targets import Source, as_list, from_function
-from gsest_xr._labelled.results import reading
-from gsest_xr._labelled.results.reading import Fit, Tables
-from gsest_xr._solvers.order import Order
-from gsest_xr._types import Floats
+from gsest_xr._labelled.results import reading, record
+from gsest_xr._labelled.results.members import Mixtures, load_mixtures
+from gsest_xr._labelled.results.reading import Fit
+from gsest_xr._solvers import tasks
+from gsest_xr._types import Ints, Nodes
 
 CHAINS = 2  # the fewest for which ArviZ computes r_hat
 _MOST_POSTERIOR_VALUES = 250_000_000
 _MOST_PREDICTIVE_VALUES = 20_000_000
+_VALUES_AT_ONCE = 100_000
+_GROUP = drawing.DRAWS_FOR_A_TARGET
 _DESCRIPTION = (
-    "Independent Dirichlet posterior draws of the frequencies, each passed through the fit's "
-    "targets and mixed at its fitted weights. Their intervals are pointwise, not a confidence band."
+    "Draws from a Dirichlet posterior whose prior is centred on the fit's targets, with the "
+    "targets and their weight drawn too. Their intervals are pointwise, not a confidence band."
 )
 
 
@@ -41,118 +42,74 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
             f"and the limit is {_MOST_POSTERIOR_VALUES:,}. Lower draws=, or select fewer tables."
         )
     fit = fit.computed()
-    pmf = fit.data["pmf"]
-    samples = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
-    drawn = _posterior(fit, draws, seed, target).transpose(*samples, *pmf.dims)
-    labels = {dim: row_labels(pmf, dim).to_numpy() for dim in pmf.dims}
-    observed, predicted = _observations(fit, drawn, np.random.default_rng([seed, 0]))
+    mixtures, pmf = load_mixtures(fit, target), fit.data["pmf"]
+    observed, sizes = _observed(fit, mixtures, CHAINS * draws, seed)
+    drawn, predicted = _draw(fit, mixtures, CHAINS * draws, sizes, seed)
 
-    attrs = {"inference_library": "gsest_xr", "description": _DESCRIPTION, "seed": seed}
-    kept = {"observations_kept": len(observed), "observations": int(fit.data["n"].sum())}
-    numbered = {"observation": np.arange(len(observed))}
-    tree = xr.DataTree.from_dict(
-        {
-            "posterior": xr.Dataset({"pmf": drawn}, samples | labels, attrs),
-            "observed_data": xr.Dataset({"cell": ("observation", observed)}, numbered, kept),
-            "posterior_predictive": xr.Dataset(
-                {"cell": ((*samples, "observation"), predicted.reshape(CHAINS, draws, -1))},
-                samples | numbered,
-                kept,
-            ),
-        }
-    )
+    samples = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
+    labels = {dim: row_labels(pmf, dim).to_numpy() for dim in pmf.dims}
+    posterior = fit.labelled(drawn.reshape(-1, CHAINS, draws, *drawn.shape[2:]), *samples)
+    attrs = {"inference_library": "gsest_xr", "description": _DESCRIPTION}
+    groups = {
+        "posterior": xr.Dataset(
+            {"pmf": posterior},
+            samples | labels,
+            attrs | {"seed": record.storable(seed)},
+        )
+    }
+    if fit.design.traits.countable:  # weighted totals are not observations
+        total = int(mixtures.tables.sample.counts.sum())
+        kept = {"observations_kept": len(observed), "observations": total}
+        numbered = {"observation": np.arange(len(observed))}
+        cell = (*samples, "observation"), predicted.reshape(CHAINS, draws, -1)
+        groups["observed_data"] = xr.Dataset({"cell": ("observation", observed)}, numbered, kept)
+        groups["posterior_predictive"] = xr.Dataset({"cell": cell}, samples | numbered, kept)
+    tree = xr.DataTree.from_dict(groups)
     return arviz.InferenceData.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
 
 
-def _posterior(fit: Fit, draws: int, seed: int, target: Any) -> xr.Variable:
-    data, names = fit.data, [name for name, _ in fit.record.members]
-    member_dim = {"member": len(names)} if len(names) > 1 else {}
-    if member_dim:
-        if sorted(np.atleast_1d(data["member"]).tolist()) != sorted(names):
-            raise ValueError(
-                f"Draws need all the fit's members, {names}. Do not select among them."
-            )
-        data = data.sel(member=names)
-    functions = _functions(fit, target)
+def _observed(fit: Fit, mixtures: Mixtures, draws: int, seed: int) -> tuple[Nodes, Ints]:
+    """Return the observations' positions in the flattened ``pmf``, and how many each table has.
 
-    def on_block(block: Block, tables: Tables, beta: Floats, stored: Floats) -> list[Floats]:
-        tables.check_order()
-        drawn = np.full((len(beta), CHAINS * draws, tables.pmf.shape[1]), np.nan)
-        for row in np.flatnonzero(tables.sample.counts.any(axis=1)).tolist():
-            counts, measure, order = (
-                tables.sample.counts[row],
-                tables.sample.measure[row],
-                tables.order(row),
-            )
-            members = [
-                _rebuilt(name, source, saved, functions, (counts, measure, order))
-                for (name, source), saved in zip(
-                    fit.record.members, np.atleast_2d(stored[row]), strict=True
-                )
-            ]
-            rng = np.random.default_rng([seed, 1 + block.numbers[row]])
-            shares = np.atleast_1d(beta[row])
-            drawn[row] = sampling.posterior(
-                counts, measure, order, members, shares, len(drawn[row]), rng
-            )
-        return [drawn]
-
-    (result,) = fit.map(
-        on_block,
-        [Part(extra={"chain": CHAINS, "draw": draws})],
-        beta=(data["beta"], Part(cells=False, extra=member_dim)),
-        stored=(data["target"], Part(extra=member_dim)),
-    )
-    return result
+    They run by table, and within a table by position.
+    """
+    sample, positions = mixtures.tables.sample, fit.positions()
+    by_position = np.argsort(positions, axis=1, kind="stable")
+    counts = np.take_along_axis(sample.counts, by_position, axis=1) * sample.countable
+    size = min(int(counts.sum()), max(1, _MOST_PREDICTIVE_VALUES // draws))
+    chosen = drawing.observations(counts.ravel(), size, np.random.default_rng([seed, 0]))
+    sizes = np.bincount(chosen // counts.shape[1], minlength=len(counts))
+    return np.take_along_axis(positions, by_position, axis=1).ravel()[chosen], sizes
 
 
-def _rebuilt(
-    name: str,
-    source: Source,
-    saved: Floats,
-    functions: dict[str, Member],
-    table: tuple[Floats, Floats, Order],
-) -> Member:
-    """Return the member that gave the target `saved` for `table`."""
-    counts, measure, order = table
-    if source == "named":
-        return targets.named(name, order)
-    if source == "given":
-        return targets.given(name, saved)
-    again = functions[name].apply(counts[None], measure, order) / counts.sum()
-    if not np.allclose(again, saved, rtol=1e-6, atol=1e-12):
-        raise ValueError(f"target is not the function {name!r} that was fitted.")
-    return functions[name]
+def _draw(fit: Fit, mixtures: Mixtures, draws: int, sizes: Ints, seed: int) -> tuple[Any, Nodes]:
+    """Return draws as (table, draw, *support), and the cells of new observations from each."""
+    layout, tables, positions = fit.layout, mixtures.tables, fit.positions()
+    drawn = np.empty((len(sizes), draws, *(fit.data.sizes[dim] for dim in layout.dims)))
+    drawn[~tables.sample.counted] = np.nan
+    predicted, ends = np.empty((draws, sizes.sum()), np.int32), sizes.cumsum()
+    threaded = not mixtures.functions
 
-
-def _functions(fit: Fit, target: Any) -> dict[str, Member]:
-    names = [name for name, source in fit.record.members if source == "function"]
-    given = [item for item in as_list(target) if callable(item)]
-    if len(given) != len(names):
-        raise ValueError(
-            f"The fit's targets include {len(names)} function(s) of yours, {names}, and "
-            f"{len(given)} were passed. A fit cannot store code: pass the same as target=."
+    def one_table(row: int) -> None:
+        table = tables.sample.take([row])
+        members = adapted(mixtures.members(row), table)
+        posterior = drawing.Posterior.of(
+            table, tables.order(row), members, mixtures.beta[row], tables.pmf[row]
         )
-    return {
-        name: from_function(name, function, fit.data["counts"], fit.layout)
-        for name, function in zip(names, given, strict=True)
-    }
 
+        def fill(part: slice) -> None:
+            streams = Streams.of(seed, row, part.start)
+            pmf = posterior.draw(len(range(draws)[part]), streams)
+            drawn[row, part] = layout.from_cells(pmf)
+            if sizes[row]:
+                chances = pmf if table.visibility is None else pmf * table.visibility
+                cells = drawing.predictive(chances, positions[row], sizes[row], streams.own)
+                predicted[part, ends[row] - sizes[row] : ends[row]] = cells
 
-def _observations(fit: Fit, drawn: xr.Variable, rng: np.random.Generator) -> tuple[Any, Any]:
-    """Return observed and predicted cells, as positions in the flattened ``pmf``."""
-    pmf, samples = fit.data["pmf"], drawn.shape[0] * drawn.shape[1]
-    numbers = xr.Variable(pmf.dims, np.arange(pmf.size, dtype=np.int32).reshape(pmf.shape))
-    support = [dim for dim in pmf.dims if dim in fit.layout.dims]
-    by_table = numbers.transpose(..., *support).to_numpy()
-    by_table = by_table.reshape(-1, np.prod([pmf.sizes[dim] for dim in support]))
-    counts = fit.data["counts"].fillna(0).transpose(*pmf.dims).to_numpy().ravel()
-    flat = drawn.to_numpy().reshape(samples, -1)
+        groups = max(1, _VALUES_AT_ONCE // (layout.order.size + sizes[row]) // _GROUP)
+        parts = tasks.slices(draws, groups * _GROUP)
+        tasks.run(fill, parts, "draws", threaded=threaded and len(parts) > 1)
 
-    share = min(1.0, _MOST_PREDICTIVE_VALUES / samples / max(1, counts.sum()))
-    observed, predicted = [np.empty(0, np.int32)], [np.empty((samples, 0), np.int32)]
-    for cells in by_table:
-        if size := int(np.ceil(share * counts[cells].sum() - 1e-6)):
-            observed.append(cells[sampling.observations(counts[cells], size, rng)])
-            predicted.append(cells[sampling.predictive(flat[:, cells], size, rng)])
-    return np.concatenate(observed), np.concatenate(predicted, axis=1)
+    rows = np.flatnonzero(tables.sample.counted).tolist()
+    tasks.run(one_table, rows, "tables", threaded=threaded and len(rows) > 1)
+    return drawn, predicted

@@ -103,6 +103,14 @@ class Layout:
                 array = array.take(axis.cell, position)
         return array
 
+    def labelled_places(self, name: Hashable) -> tuple[Ints, Ints]:
+        """Return the places of a factor that have labels, and where to find each one's first."""
+        (axis,) = (axis for axis in self.axes if name in axis.names)
+        cell = np.arange(axis.size) if axis.cell is None else axis.cell
+        places = np.unravel_index(cell, [factor.size for factor in axis.factors])
+        used, first = np.unique(places[axis.names.index(name)], return_index=True)
+        return used, first
+
     def positions(self, cell: int) -> dict[Hashable, int]:
         """Return where `cell` stands along each dimension."""
         places = np.unravel_index(cell, [axis.size for axis in self.axes])

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from gsest_xr._labelled.inputs.labels.indexes import as_index, as_text
-from gsest_xr._labelled.inputs.layout import Axis
+from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.plots import heat, line, network
 from gsest_xr._labelled.plots.panel import Panel, Picture, Scale
 from gsest_xr._labelled.results import reading
@@ -26,7 +26,7 @@ def plot(data: xr.Dataset, ax: Any, log: bool) -> Any:
     """Draw the fit, and return its one Axes or an array of them."""
     fit = reading.read(data)
     data, batch = fit.data, fit.batch
-    scales = [scale for axis in fit.layout.axes for scale in _scales(data, axis)]
+    scales = _scales(data, fit.layout)
     kind, drawn = _choose(fit, scales)
     facets = [(str(dim), as_text(data.get_index(dim))) for dim in batch] + [
         (str(name), as_text(scale.labels))
@@ -82,12 +82,10 @@ def _choose(fit: Fit, scales: list[Scale]) -> tuple[ModuleType, list[int]]:
     return heat, sorted(longest[:2], key=lambda p: (fit.data["pmf"].dims.index(dims[p]), p))
 
 
-def _scales(data: xr.Dataset, axis: Axis) -> list[Scale]:
-    cell = np.arange(axis.size) if axis.cell is None else axis.cell
-    places = np.unravel_index(cell, [factor.size for factor in axis.factors])
+def _scales(data: xr.Dataset, layout: Layout) -> list[Scale]:
     scales = []
-    for name, factor, place in zip(axis.names, axis.factors, places, strict=True):
-        used, first = np.unique(place, return_index=True)
+    for name, factor in zip(layout.names, layout.order.factors, strict=True):
+        used, first = layout.labelled_places(name)
         labels, units = as_index(data[name].to_numpy()[first]), data[name].attrs.get("units")
         if len(used) < factor.size:  # a level of a stack, with labels that no tuple has
             labels = as_index(

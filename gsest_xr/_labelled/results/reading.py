@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from gsest_xr._estimation.direction import oriented
 from gsest_xr._estimation.samplings.sample import Sample
@@ -25,7 +26,7 @@ from gsest_xr._labelled.results import record
 from gsest_xr._labelled.results.bands import migrated_band
 from gsest_xr._labelled.results.record import Record
 from gsest_xr._solvers.order import Order
-from gsest_xr._types import Bools, Floats, Ints
+from gsest_xr._types import Bools, Floats, Ints, Nodes
 
 R = TypeVar("R")
 _CHECKSUMS = (record.SETUP, record.SAMPLING, record.CELLS)
@@ -87,6 +88,20 @@ class Fit:
     def template(self) -> xr.DataArray:
         """An array with the labels of the tables."""
         return self.data["pmf"].isel(dict.fromkeys(self.layout.dims, 0), drop=True)
+
+    def labelled(self, rows: NDArray[Any], *leading: Hashable) -> xr.Variable:
+        """Give an array of (table, *leading, *support) the dimensions `leading`, then the fit's."""
+        shaped = rows.reshape(*self.template.shape, *rows.shape[1:])
+        variable = xr.Variable([*self.batch, *leading, *self.layout.dims], shaped)
+        return variable.transpose(*leading, *self.data["pmf"].dims)
+
+    def positions(self) -> Nodes:
+        """Return where each table's cells stand in the flattened ``pmf``."""
+        pmf = self.data["pmf"]
+        numbers = xr.Variable(pmf.dims, np.arange(pmf.size, dtype=np.int32).reshape(pmf.shape))
+        by_table = numbers.transpose(*self.batch, *self.layout.dims).to_numpy()
+        cells = self.layout.to_cells(by_table).reshape(-1, self.layout.order.size)
+        return np.require(cells, requirements=["C", "W"])
 
     def computed(self) -> "Fit":
         """Return this fit with its values in memory."""

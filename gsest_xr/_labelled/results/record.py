@@ -56,7 +56,7 @@ def stamped(fit: xr.Dataset, layout: Layout, targets: Targets, design: Design) -
     """Add the record, its checksums and the format version to `fit`."""
     members = zip(targets.members, targets.sources, strict=True)
     record: dict[str, Any] = {
-        "axes": [_describe(fit, axis) for axis in layout.axes],
+        "axes": [_describe(fit, layout, axis) for axis in layout.axes],
         "members": [[member.name, source] for member, source in members],
     }
     if design.kind is not Independent:
@@ -95,14 +95,12 @@ def _checksum(text: str) -> np.int32:
     return np.int32(zlib.crc32(text.encode()) >> 1)
 
 
-def _describe(fit: xr.Dataset, axis: Axis) -> dict[str, Any]:
-    shape = [factor.size for factor in axis.factors]
+def _describe(fit: xr.Dataset, layout: Layout, axis: Axis) -> dict[str, Any]:
     factors = []
     for position, (name, factor) in enumerate(zip(axis.names, axis.factors, strict=True)):
         labels, keys, places = _labels(fit, name), None, None
-        if not (axis.cell is None and len(shape) == 1 and _sorts_itself(labels)):
-            cell = np.arange(axis.size) if axis.cell is None else axis.cell
-            used, first = np.unique(np.unravel_index(cell, shape)[position], return_index=True)
+        if not (axis.cell is None and len(axis.factors) == 1 and _sorts_itself(labels)):
+            used, first = layout.labelled_places(name)
             keys = _keys(labels.take(first)).tolist()
             places = None if len(used) == factor.size else used.tolist()
         factors.append(

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
+from gsest_xr._labelled.calls import to_arviz
 from tests.cases import table
 from tests.fits import FITS
 
@@ -45,12 +46,54 @@ def test_raw_draws_are_dirichlet():
     assert stats.kstest(drawn[..., 0].ravel(), stats.beta(30.5, 71).cdf).pvalue > 0.01
 
 
-def test_draws_pass_through_the_target_and_mixture():
-    counts = table([[20, 31, 4], [9, 12, 7]])
-    raw, mixed = (counts.gs.fit(beta=b).gs.to_arviz(30, seed=1).posterior["pmf"] for b in (0, 0.4))
-    assert_allclose(mixed, 0.6 * raw + 0.4 * raw.gs.project(dim=["x", "y"]))
-    assert_allclose(mixed.sum(["x", "y"]), 1)
-    assert not raw.equals(counts.gs.fit(beta=0).gs.to_arviz(30, seed=2).posterior["pmf"])
+def test_draws_follow_the_model_written_out():
+    counts, rng, size = table([20, 31, 4, 9]), np.random.default_rng(0), 8000
+    fit = counts.gs.fit(beta=0.6)
+    drawn = fit.gs.to_arviz(size // 2, seed=1).posterior["pmf"].values.reshape(size, 4)
+
+    x = counts.values + 0.5 * rng.exponential(size=(size, 1))
+    targets = [optimize.isotonic_regression(rng.dirichlet(row), increasing=False).x for row in x]
+    beta = 0.6 * rng.chisquare(3, 2 * size) / 3
+    beta = beta[beta < 1][:size, None]
+    expected = np.array([rng.dirichlet(row) for row in x + 64 * beta / (1 - beta) * targets])
+    assert_allclose(drawn.sum(axis=1), 1)
+    assert_allclose(drawn.mean(axis=0), expected.mean(axis=0), atol=0.003)
+    assert_allclose(drawn.std(axis=0), expected.std(axis=0), rtol=0.05)
+
+
+def test_draws_follow_the_seed():
+    fit = table([[20, 31, 4], [9, 12, 7]]).gs.fit()
+    first, again, other = (fit.gs.to_arviz(30, seed=s).posterior["pmf"] for s in (1, 1, 2))
+    assert first.equals(again)
+    assert not first.equals(other)
+
+
+def test_intervals_cover_where_the_order_is_false():
+    p = np.exp(-np.abs(np.subtract.outer(range(6), range(6))) / 1.5)
+    p, hits = p / p.sum(), []
+    for counts in np.random.default_rng(0).multinomial(80, p.ravel(), 25):
+        drawn = table(counts.reshape(6, 6)).gs.fit().gs.to_arviz(200, seed=0).posterior["pmf"]
+        lower, upper = np.quantile(drawn, [0.025, 0.975], axis=(0, 1))
+        hits.append((lower <= p) & (p <= upper))
+    assert np.mean(hits) > 0.9
+
+
+def test_predictions_follow_their_own_draw():
+    counts = table([9000, 0, 700, 0, 0, 250, 50, 0])
+    data = counts.gs.fit(support=counts > 0).gs.to_arviz(10, seed=0)
+    pmf = data.posterior["pmf"].values.reshape(20, 8)
+    cells = data.posterior_predictive["cell"].values.reshape(20, -1)
+    seen = np.array([np.bincount(row, minlength=8) for row in cells])
+    assert not seen[:, counts == 0].any()
+    statistic = stats.chisquare(seen[:, counts > 0], 1e4 * pmf[:, counts > 0], axis=1).statistic
+    assert 0.005 < stats.chi2(60).cdf(statistic.sum()) < 0.995
+
+
+def test_many_small_tables_stay_within_the_limit(monkeypatch):
+    monkeypatch.setattr(to_arviz, "_MOST_PREDICTIVE_VALUES", 1000)
+    data = table(np.tile([7, 3], (60, 1))).gs.fit(dim="y").gs.to_arviz(10, seed=0)
+    assert data.posterior_predictive["cell"].size == 1000
+    assert (data.posterior_predictive["cell"] // 2 == data.observed_data["cell"] // 2).all()
 
 
 def test_the_prior_neither_swamps_a_sparse_table_nor_rules_out_empty_cells():
@@ -82,9 +125,10 @@ def test_a_users_function_must_be_passed_again():
     def mirror(p):
         return p.copy(data=p.values[::-1])
 
-    fit = table([20, 9, 14]).gs.fit(target=mirror, beta=0.5)
-    drawn = fit.gs.to_arviz(10, seed=0, target=mirror).posterior["pmf"]
-    assert_allclose(drawn[..., 0], drawn[..., 2])
+    fit = table([2000, 900, 400]).gs.fit(target=mirror, beta=0.5)
+    drawn = fit.gs.to_arviz(200, seed=0, target=mirror).posterior["pmf"]
+    assert_allclose(drawn[..., 0] + drawn[..., 2], 24 / 33, atol=0.04)
+    assert (drawn[..., 2] > drawn[..., 0]).mean() > 0.1
     with pytest.raises(ValueError, match="cannot store code"):
         fit.gs.to_arviz()
     with pytest.raises(ValueError, match="not the function"):

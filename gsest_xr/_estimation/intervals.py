@@ -1,0 +1,95 @@
+"""Intervals for any function of the distribution, which hold whether or not the order does.
+
+They take the middle of the function's values on replicates of the raw estimate. Replicates never
+leave the occupied cells, so each end then moves out by as much as one more observation, in any
+cell, could move the function; but by no more than a quarter of the width, or one far cell would
+rule the interval of a mean. Where all replicates agree, as on an empty tail, the interval is what
+the most observations that could have been missed would do.
+"""
+
+from collections.abc import Iterable
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._types import Floats
+
+_MOST_WIDENING = 0.25
+
+
+class Span(NamedTuple):
+    lower: Floats
+    upper: Floats
+
+    @classmethod
+    def of(cls, values: Floats, axis: int = 0) -> "Span":
+        """Return the range of `values`, leaving out NaN."""
+        return cls(np.fmin.reduce(values, axis), np.fmax.reduce(values, axis))
+
+    def join(self, other: "Span") -> "Span":
+        return Span(np.fmin(self.lower, other.lower), np.fmax(self.upper, other.upper))
+
+
+def missable(prob: float) -> float:
+    """Return the expected count at which a cell stays empty with the interval's one-sided error."""
+    return float(-np.log((1 - prob) / 2))
+
+
+def steps(sample: Sample, observations: float) -> Floats:
+    """Return the share of the distribution that so many more observations would give each cell."""
+    mass = observations * np.maximum(sample.observation, 1)
+    # Unless there is a remainder, the estimate is conditional on the cells that could be seen.
+    possible = (sample.measure > 0) & (sample.open_ended | (sample.exposure > 0))
+    return np.asarray(possible * mass / (sample.exposure + mass))
+
+
+def cumulative_span(cdf: Floats, step: Floats, open_ended: bool) -> Span:
+    """Return how far one of the `step`s can move each value of a distribution function."""
+    early = np.maximum.accumulate(step, axis=-1)
+    late = np.zeros(step.shape)
+    late[..., :-1] = np.maximum.accumulate(step[..., :0:-1], axis=-1)[..., ::-1]
+    # A lifetime that outlasts a cell needs only to have been followed that far.
+    return Span(cdf * (1 - (early if open_ended else late)), cdf + early * (1 - cdf))
+
+
+def tails(parts: Iterable[Floats], draws: int, prob: float) -> tuple[Span, Span]:
+    """Return the middle `prob` of the draws, and their range. Draws run along the last axis.
+
+    Only the extremes are kept from part to part. NaN is left out.
+    """
+    rank = max(1, int((draws + 1) * (1 - prob) / 2 + 1e-9))
+    low, high = reduce(partial(_merged, rank), (_extremes(rank, part) for part in parts))
+    return Span(low[..., -1], -high[..., -1]), Span(low[..., 0], -high[..., 0])
+
+
+def interval(centre: Floats, middle: Span, drawn: Span, one: Span, several: Span) -> Span:
+    """Widen the `middle` of the draws, within all that was seen.
+
+    `centre` is the function of the raw estimate. `one` and `several` are its ranges after one more
+    observation, and after the `missable` number.
+    """
+    with np.errstate(invalid="ignore"):  # a function may be infinite
+        width = middle.upper - middle.lower
+        agreed = ~(width > 1e-12 * np.abs(centre))
+        down, up = (
+            np.fmin(move.clip(0), _MOST_WIDENING * width)
+            for move in (centre - one.lower, one.upper - centre)
+        )
+        seen, hidden = drawn.join(several), middle.join(several)
+        return Span(
+            np.where(agreed, hidden.lower, np.fmax(middle.lower - down, seen.lower)),
+            np.where(agreed, hidden.upper, np.fmin(middle.upper + up, seen.upper)),
+        )
+
+
+def _extremes(rank: int, draws: Floats) -> Floats:
+    """Return the least `draws` and the least of their negatives, both sorted."""
+    ranked = np.sort(draws)
+    negated = np.sort(-draws) if np.isnan(ranked[..., -1]).any() else -ranked[..., : -rank - 1 : -1]
+    return np.array([ranked[..., :rank], negated[..., :rank]])
+
+
+def _merged(rank: int, one: Floats, other: Floats) -> Floats:
+    return np.sort(np.concatenate([one, other], axis=-1))[..., :rank]

@@ -1,0 +1,84 @@
+"""Rebuild the members of a fit's mixture, for the calls that apply them again."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gsest_xr._estimation import targets
+from gsest_xr._estimation.members import adapted, applied
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.targets import Member
+from gsest_xr._labelled.inputs.blocks import Block, Part
+from gsest_xr._labelled.inputs.targets import Source, as_list, from_function
+from gsest_xr._labelled.results.reading import Fit, Tables
+from gsest_xr._types import Floats
+
+
+@dataclass(frozen=True)
+class Mixtures:
+    """All tables of a fit, with `beta` as (table, member) and `saved` as (table, member, cell)."""
+
+    block: Block
+    tables: Tables
+    beta: Floats
+    saved: Floats
+    sources: list[tuple[str, Source]]
+    functions: dict[str, Member]
+
+    def members(self, row: int) -> list[Member]:
+        """Return the members that gave the table in `row` its saved targets."""
+        order, found = self.tables.order(row), []
+        for (name, source), saved in zip(self.sources, self.saved[row], strict=True):
+            if source == "named":
+                found.append(targets.named(name, order))
+            elif source == "function":
+                found.append(self.functions[name])
+                self._check_function(found[-1], self.tables.sample.take([row]), row, saved)
+            else:
+                found.append(targets.given(name, saved))
+        return found
+
+    def _check_function(self, member: Member, table: Sample, row: int, saved: Floats) -> None:
+        mass = applied(adapted([member], table), table, self.tables.order(row))
+        if not np.allclose(table.distribution(mass), saved, rtol=1e-6, atol=1e-12):
+            raise ValueError(f"target is not the function {member.name!r} that was fitted.")
+
+
+def load_mixtures(fit: Fit, target: Any) -> Mixtures:
+    """`target` holds the user's own functions again, which a fit cannot store."""
+    data, names = fit.data, [name for name, _ in fit.record.members]
+    fit.tables().check_order()
+    extra: dict[Hashable, int] = {"member": len(names)} if len(names) > 1 else {}
+    if extra:
+        if sorted(np.atleast_1d(data["member"]).tolist()) != sorted(names):
+            raise ValueError(
+                f"This needs all the fit's members, {names}. Do not select among them."
+            )
+        data = data.sel(member=names)
+    functions = _functions(fit, target)
+
+    def gather(block: Block, tables: Tables, beta: Floats, saved: Floats) -> Mixtures:
+        beta, saved = beta.reshape(-1, len(names)), saved.reshape(len(beta), len(names), -1)
+        return Mixtures(block, tables, beta, saved, fit.record.members, functions)
+
+    return fit.on_all(
+        gather,
+        beta=(data["beta"], Part(cells=False, extra=extra)),
+        saved=(data["target"], Part(extra=extra)),
+    )
+
+
+def _functions(fit: Fit, target: Any) -> dict[str, Member]:
+    names = [name for name, source in fit.record.members if source == "function"]
+    given = [item for item in as_list(target) if callable(item)]
+    if len(given) != len(names):
+        raise ValueError(
+            f"The fit's targets include {len(names)} function(s) of yours, {names}, and "
+            f"{len(given)} were passed. A fit cannot store code: pass the same as target=."
+        )
+    return {
+        name: from_function(name, function, fit.data["pmf"], fit.layout)
+        for name, function in zip(names, given, strict=True)
+    }
