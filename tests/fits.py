@@ -1,11 +1,13 @@
 """Fits with every kind of label, order and target."""
 
+from functools import partial
+
 import networkx as nx
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-import gsest_xr  # noqa: F401
+import gsest_xr as gs
 
 COUNTS = np.array(
     [[[40, 42, 19], [45, 32, 14], [8, 0, 3]], [[51, 30, 22], [55, 39, 14], [11, 0, 1]]]
@@ -34,6 +36,24 @@ def everything():
     )
 
 
+def gathered(kind):
+    """One of the fits kept in tests/saved under each sampling."""
+    cohort, cell = np.ogrid[:12, :4]
+    table = xr.DataArray([(3 * cohort + 5 * cell + k) % 7 + 9 - 2 * cell for k in (0, 3)])
+    table = table.rename(dim_0="site", dim_1="c", dim_2="x").assign_coords(half=("c", [0, 1] * 6))
+    seen, summed = table.c + table.x < 12, table.sum("c")
+    counts, sampling = {
+        "truncated": (table * seen, gs.Truncated(seen, cohort="c")),
+        "censored": (summed, gs.Censored(summed // 4)),
+        "clustered": (table * 1.5, gs.Clustered("c", strata="half")),
+        "weighted": (summed * 1.5, gs.Weighted(summed * 3.0)),
+    }[kind]
+    return counts.gs.band(dim="x", sampling=sampling, target=["isotonic", gs.Pooled("site")])
+
+
+SAVED = {"everything": everything} | {
+    kind: partial(gathered, kind) for kind in ("truncated", "censored", "clustered", "weighted")
+}
 FITS = {
     "everything": everything,
     "intervals by categories": lambda: counts(INTERVALS, GRADES).gs.fit(dim=["y", "z"]),

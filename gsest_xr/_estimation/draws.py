@@ -12,7 +12,7 @@ import numpy as np
 
 from gsest_xr._estimation.arrays import proportions
 from gsest_xr._estimation.samplings.sample import Sample, Streams
-from gsest_xr._estimation.targets import Member
+from gsest_xr._estimation.targets import Member, tuned
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints, Nodes
 
@@ -39,7 +39,9 @@ class Posterior(NamedTuple):
         moved = np.count_nonzero(np.abs(pmf - table.empirical[0]) > 1e-12)
         degrees = max(1.0, min(float(moved - 1), float(1 / np.sum(proportions(pmf) ** 2))))
         used = np.flatnonzero(beta)
-        return cls(table, order, [members[at] for at in used.tolist()], beta[used], degrees)
+        maps = [members[at] for at in used.tolist()]
+        maps = tuned(maps, table.counts[0], table.exposed_measure[0], order)
+        return cls(table, order, maps, beta[used], degrees)
 
     def draw(self, draws: int, streams: Streams) -> Floats:
         table, rng = self.table, streams.own

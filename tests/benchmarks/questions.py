@@ -52,7 +52,7 @@ def rejections(counts, dims, null="order", **options):
     return f"{float((fit.gs.test(null, seed=0).p_value <= 0.05).mean()):.3f}"
 
 
-def tests(runs=2000):
+def sizes_and_power(runs=2000):
     sizes = (30, 60, 100, 600, 5000)
     print_row("Truth", "Test", *(f"n = {n}" for n in sizes))
     unordered = {name: TRUTHS[name] for name in ("two modes", "lone peak in 41")}

@@ -249,3 +249,10 @@ class TestFolds:
 def test_what_cannot_work_is_refused(counts, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         counts.gs.fit(**options)
+
+
+@pytest.mark.parametrize(("tables", "options"), [(1, {"cv": 400}), (400, {"cv": 10})])
+def test_the_time_warning_counts_folds_and_tables(tables, options):
+    counts = table(np.ones((tables, 10**5 if tables == 1 else 10**4), int))
+    with pytest.raises(gs.GsestWarning, match="minute"):
+        counts.gs.fit(dim="y", target=["convex", "smooth", "unimodal"], **options)

@@ -75,25 +75,30 @@ def _bands(
             "cross, so it is NaN. Check direction=, or use method='exact', which needs no order."
         )
     if method.normal:
-        _check_sample(block, tables, beta, critical / np.sqrt(sample.n))
+        with np.errstate(invalid="ignore", divide="ignore"):  # no counts, or a band of no width
+            _check_sample(block, tables, beta, critical / np.sqrt(sample.n))
     return [ci, critical]
 
 
 def _check_sample(block: Block, tables: Tables, beta: Floats, reach: Floats) -> None:
     sample = tables.sample
-    few = doubts.too_small(sample)
-    flattened = doubts.peak_is_flattened(sample, tables.pmf, beta, reach)
-    if not (small := few | flattened).any():
-        return
-    kind = "observations" if sample.countable else "observations' worth of information"
-    reason = f"fewer than {doubts.FEWEST_FOR_NORMAL} {kind} lie outside the fullest cell"
-    mend = "Use wider bins."
-    if not few[small.argmax()]:
-        reason = "the mixture pulls a real peak far towards the target"
-        mend = "Take the band of a fit with beta=0."
-    if sample.multinomial:
+    kind = "observations" if sample.countable else "effective observations"
+    few = f"fewer than {doubts.FEWEST_FOR_NORMAL} {kind} lie outside the fullest cell"
+    reasons, mend = {few: doubts.too_small(sample)}, "Gather more, or merge rare cells."
+    if sample.multinomial:  # under a sampling, the band allows for the mixture's bias
+        refuted = np.zeros(len(beta), bool)
+        for order, rows in tables.by_order():
+            table = sample.take(rows), tables.pmf[rows], order, beta[rows], reach[rows]
+            refuted[rows] = doubts.pulled_to_a_false_order(*table)
+        flattened = doubts.peak_is_flattened(sample, tables.pmf, beta, reach)
+        reasons["the mixture pulls a real peak far towards the target"] = flattened
+        reasons["the counts refute the order, yet the mixture moves them"] = (
+            refuted & ~tables.foreign
+        )
         mend = "Use method='exact', which holds at any size."
-    warn(
-        f"The sample is too small for the asymptotic band{block.tables(small)}: {reason}, so "
-        f"it may cover less often than it claims. {mend}"
-    )
+    if (small := np.any(list(reasons.values()), axis=0)).any():
+        reason = next(text for text, flagged in reasons.items() if flagged[small.argmax()])
+        warn(
+            f"The sample is too small for the asymptotic band{block.tables(small)}: {reason}, so "
+            f"it may cover less often than it claims. {mend}"
+        )

@@ -192,3 +192,10 @@ def test_summary_uses_the_band_that_the_fit_has():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         table([50, 40]).gs.band(**options)
+
+
+def test_a_peak_against_the_order_is_flagged_in_a_large_sample():
+    counts = np.random.default_rng(0).poisson(22, 41)
+    counts[20] = 112
+    with pytest.warns(gs.GsestWarning, match="refute the order, yet.*method='exact'"):
+        table(counts).gs.band()

@@ -1,13 +1,16 @@
 import os
 import signal
 import time
+import warnings
 
 import dask
+import dask.array
 import numpy as np
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
 
+import gsest_xr as gs
 from gsest_xr._solvers import tasks
 from tests.cases import any_direction, digraph, table
 
@@ -68,3 +71,37 @@ def test_a_cluster_survives_the_death_of_a_worker(tmp_path):
         found = lazy.map_blocks(fatal_once, template=lazy).gs.band(dim=["y", "z"]).compute()
     assert marker.exists()
     xr.testing.assert_identical(found, expected)
+
+
+def test_a_workers_doubt_reaches_the_user():
+    address = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    counts = table([[5, 3, 1], [0, 0, 0]]).chunk(x=1)
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=1, **address) as cluster,
+        Client(cluster),
+        warnings.catch_warnings(record=True, action="always", category=gs.GsestWarning) as caught,
+    ):
+        counts.gs.fit(dim="y").compute()
+        for _ in range(200):  # the warning travels apart from the result
+            doubts = [str(w.message) for w in caught if w.category is gs.GsestWarning]
+            time.sleep(0.05 * (not doubts))
+    assert "no counts at x=1" in doubts[0]
+
+
+def test_joining_the_supports_chunks_splits_the_batchs():
+    counts = xr.DataArray(dask.array.ones((100_000, 300, 300), chunks=(-1, 10, 10)))
+    chunks = counts.gs.fit(dim=["dim_1", "dim_2"]).pmf.data.chunksize
+    assert chunks[1:] == (300, 300)
+    assert 8 * np.prod(chunks) <= 2**27
+
+
+def test_summary_computes_a_lazy_fit_once():
+    calls = []
+
+    def counted(block):
+        calls.append(block.shape)
+        return block
+
+    lazy = BATCH.copy(data=BATCH.chunk().data.map_blocks(counted, meta=BATCH.values[:0, :0, :0]))
+    assert len(lazy.gs.fit(dim=["y", "z"]).gs.summary()) == BATCH.size
+    assert calls == [BATCH.shape]

@@ -90,3 +90,20 @@ def test_every_kind_of_label_is_drawn_as_plain_text(name):
     ]
     assert texts or name in ("intervals by categories", "no labels", "stacked")
     assert not any(text.get_parse_math() for text in texts)
+
+
+def test_an_absent_band_has_no_legend_entry():
+    with pytest.warns(gs.GsestWarning, match="refute"):
+        band = table([40, 300, 5]).gs.band(method="monotone")
+    assert [text.get_text() for text in band.gs.plot().get_legend().texts] == [
+        "observed",
+        "estimate",
+    ]
+
+
+def test_the_bands_level_stays_text_under_tex():
+    with plt.rc_context({"text.usetex": True}):
+        legend = table([50, 40]).gs.band().gs.plot().get_legend()
+    assert {text.get_text(): text.get_usetex() for text in legend.texts}[
+        "95% band (asymptotic)"
+    ] is False

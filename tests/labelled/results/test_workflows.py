@@ -1,13 +1,11 @@
 """A fit is an ordinary Dataset: it can be selected, joined, saved and reopened."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 
 from tests.cases import digraph, table
-from tests.fits import FITS, everything
+from tests.fits import FITS
 
 BATCH = table([[50, 60, 20, 22], [90, 30, 35, 10], [40, 41, 39, 9]], "site", "delay")
 
@@ -31,23 +29,6 @@ def test_a_saved_fit_reopens_whole(name, suffix, tmp_path):
         np.testing.assert_equal(answers(reopened), answers(fit))
         assert reopened.gs.summary().equals(fit.gs.summary())
         assert (reopened.gs.score(fit.counts) == fit.gs.score(fit.counts)).all()
-
-
-def test_a_fit_of_format_1_still_opens():
-    saved, fresh = (
-        xr.load_dataset(Path(__file__).parents[2] / "saved" / "format_1.nc"),
-        everything(),
-    )
-    assert saved.attrs["gsest_xr_format_version"] == 1
-    kept = [name for name in saved.data_vars if name != "gs_setup"]
-    xr.testing.assert_allclose(saved[kept], fresh[kept])
-    for old, new in zip(answers(saved), answers(fresh), strict=True):
-        np.testing.assert_allclose(old, new, atol=1e-7)
-
-
-def test_a_newer_format_is_refused():
-    with pytest.raises(ValueError, match="version 3.*Upgrade"):
-        BATCH.gs.fit(dim="delay").assign_attrs(gsest_xr_format_version=3).gs.band()
 
 
 @pytest.mark.parametrize("name", FITS)

@@ -14,7 +14,7 @@ from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.samplings.sampling import Role, Sampling
 from gsest_xr._labelled.messages import warn
-from gsest_xr._types import Floats
+from gsest_xr._types import Floats, Ints
 
 _NUMBER = "stratum_number"
 
@@ -71,10 +71,17 @@ class Clustered(Sampling):
             return {_NUMBER: xr.DataArray(exists * (numbers + 1) - 1)}
         along = [name for name in counts.coords if counts[name].dims == (self.dim,)]
         check_known("strata", [self.strata], [*counts.dims, *along], "dimensions and coordinates")
-        codes = pd.factorize(counts[self.strata].to_numpy())[0]
-        if (codes < 0).any():
-            raise ValueError(f"Some clusters have no {self.strata!r}. Give each its stratum.")
-        return {_NUMBER: xr.DataArray(codes, dims=[self.dim])}
+        strata = counts[self.strata].variable.to_base_variable()
+        numbers = xr.apply_ufunc(
+            _numbered,
+            strata.chunk(-1) if strata.chunks else strata,
+            input_core_dims=[[self.dim]],
+            output_core_dims=[[self.dim]],
+            dask="parallelized",
+            output_dtypes=[np.int64],
+            keep_attrs=False,
+        )
+        return {_NUMBER: xr.DataArray(numbers)}
 
     @classmethod
     def _checked(
@@ -89,3 +96,10 @@ class Clustered(Sampling):
                 "own, and the strata as a coordinate along that dimension."
             )
         return super()._checked(block, counts, measure, n, **arrays)
+
+
+def _numbered(strata: Any) -> Ints:
+    numbers = np.asarray(pd.factorize(pd.Series(strata))[0], np.int64)
+    if (numbers < 0).any():
+        raise ValueError("Some clusters have a missing stratum. Give each its own, or drop them.")
+    return numbers

@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import gsest_xr as gs
+from tests import gathered
+from tests.cases import table
+from tests.clean import warns
+
+P = np.array([0.3, 0.28, 0.2, 0.12, 0.1])
+SURVEY = gathered.survey(P, 1500, 1, np.random.default_rng(0))
+TOTALS = SURVEY.counts[0]
+YEARS = table(np.random.default_rng(1).negative_binomial(2, 0.2, (12, 6)), "year", "x")
+
+
+def linearised_variance(totals):
+    """The textbook variance of a ratio, with clusters drawn with replacement in strata."""
+    residuals = (totals - totals.sum("psu") / totals.sum() * totals.sum("x")) / totals.sum()
+    return sum(len(own) * own.var("psu", ddof=1) for _, own in residuals.groupby("stratum"))
+
+
+def test_proportions_and_their_linearised_variance():
+    fit = TOTALS.gs.fit(sampling=SURVEY.sampling, beta=0)
+    assert_allclose(fit.pmf, TOTALS.sum("psu") / TOTALS.sum())
+    assert_allclose(fit.gs.summary()["sd"] ** 2, linearised_variance(TOTALS))
+
+
+def test_one_proportion_gets_students_interval():
+    two = TOTALS.groupby(TOTALS.x > 1).sum().assign_coords(x=[0, 1])
+    fit = two.gs.fit(sampling=SURVEY.sampling, beta=0)
+    expected = stats.t(31 - 14, fit.pmf[1], linearised_variance(two)[1] ** 0.5).interval(0.95)
+    assert_allclose(fit.gs.band().ci[1], expected)
+    assert_allclose(fit.gs.derive(lambda p: p.sel(x=1), seed=0).ci, expected, atol=0.006)
+
+
+def test_clusters_numbered_within_strata_are_the_same_clusters():
+    numbered = TOTALS.assign_coords(number=("psu", np.arange(31) // 14))
+    nested = numbered.set_index(psu=["stratum", "number"]).unstack(fill_value=0)
+    with warns("11 of the 42 combinations of 'stratum' and 'number' are empty"):
+        band = nested.gs.band(sampling=gs.Clustered("number", strata="stratum"))
+    expected = TOTALS.gs.band(sampling=SURVEY.sampling)
+    assert_allclose(band.ci, expected.ci)
+    assert_allclose(band.beta, expected.beta)
+
+
+@pytest.mark.parametrize("loss", ["l1", "l2", "log"])
+@pytest.mark.parametrize("target", ["isotonic", ["isotonic"], ["isotonic", "uniform"]])
+def test_whole_clusters_are_held_out(loss, target):
+    x = YEARS.values
+    raw = (x.sum(axis=0) - x) / (x.sum() - x.sum(axis=1, keepdims=True))
+    projected = np.array([optimize.isotonic_regression(p, increasing=False).x for p in raw])
+
+    def score(beta):
+        beta = np.append(beta, 0)
+        f = (1 - beta.sum()) * raw + beta[0] * projected + beta[1] / 6
+        by_cell = {"l1": 2 - 2 * f, "l2": 1 - 2 * f + np.sum(f**2, 1)[:, None], "log": -np.log(f)}
+        return np.average(by_cell[loss], weights=x)
+
+    fit = YEARS.gs.fit(sampling=gs.Clustered("year"), loss=loss, target=target)
+    assert_allclose(fit.cv_score, score(fit.beta))
+    rivals = np.random.default_rng(0).dirichlet([0.4] * (fit.beta.size + 1), 200)[:, 1:]
+    assert fit.cv_score <= min(map(score, rivals)) + 1e-10
+
+
+def test_clusters_of_one_observation_are_leave_one_out():
+    counts = table([3, 9, 4, 6, 1])
+    singles = table(np.repeat(np.eye(5), counts, axis=0), "person", "x")
+    assert_allclose(singles.gs.fit(sampling=gs.Clustered("person")).pmf, counts.gs.fit().pmf)
+
+
+def test_differences_between_strata_are_not_noise():
+    rng = np.random.default_rng(0)
+    counts = np.repeat(np.eye(4) * [100, 120, 90, 95], 4, axis=0) + rng.random((16, 4))
+    totals = table(counts, "psu", "x").assign_coords(stratum=("psu", np.arange(16) // 4))
+    assert totals.gs.fit(sampling=gs.Clustered("psu")).beta == 1
+    assert totals.gs.fit(sampling=SURVEY.sampling).beta < 0.01
+
+
+def test_the_scale_of_the_weights_changes_nothing():
+    one, other = (
+        (TOTALS * scale).gs.band(sampling=SURVEY.sampling, target="auto") for scale in (1, 1e-9)
+    )
+    assert_allclose(one.ci, other.ci, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("counts", "sampling", "message"),
+    [
+        (TOTALS[:27], SURVEY.sampling, "only one cluster"),
+        (YEARS.where(YEARS.year == 3, 0), gs.Clustered("year"), "All counts lie in one cluster"),
+        (YEARS, gs.Clustered("month"), r"sampling names \['month'\]"),
+        (YEARS, gs.Clustered(["year", "x"]), "one dimension of clusters"),
+        (YEARS, gs.Clustered("year", strata="region"), r"strata names \['region'\]"),
+    ],
+)
+def test_bad_input(counts, sampling, message):
+    with pytest.raises(ValueError, match=message):
+        counts.gs.fit(sampling=sampling)
+
+
+def test_too_few_clusters_draw_a_warning():
+    with warns("too few clusters"):
+        YEARS[:4].gs.fit(sampling=gs.Clustered("year"))
+
+
+def test_tables_that_share_clusters_keep_their_covariance():
+    twins = xr.concat([YEARS, YEARS * 3], "site").gs.fit(dim="x", sampling=gs.Clustered("year"))
+    first = twins.gs.derive(lambda p: p.isel(x=0), seed=0).ci.diff("ci_bound")[0]
+    gap = twins.gs.derive(lambda p: p.isel(x=0).diff("site"), seed=0).ci.diff("ci_bound")
+    assert gap.item() < first.item() / 2

@@ -1,0 +1,125 @@
+import dask
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import gsest_xr as gs
+from tests.cases import digraph, table
+
+COUNTS = [40, 55, 30, 32, 12, 8, 0, 3]
+LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
+PLAIN = table(COUNTS).gs.fit().gs.describe(seed=0)
+
+
+def described(labels, counts=COUNTS, **options):
+    return (
+        xr.DataArray(counts[: len(labels)], {"x": labels}, "x")
+        .gs.fit(**options)
+        .gs.describe(seed=0)
+    )
+
+
+def test_statistics_are_numpys():
+    fit, values = table(COUNTS).gs.fit(), np.repeat(np.arange(8), COUNTS)
+    assert PLAIN.statistic.values.tolist() == ["mean", "sd", "2.5%", "25%", "50%", "75%", "97.5%"]
+    quantiles = np.quantile(values, LEVELS, method="inverted_cdf")
+    assert_allclose(PLAIN.empirical, [values.mean(), values.std(), *quantiles])
+    model = stats.rv_discrete(values=(np.arange(8), fit.pmf))
+    assert_allclose(PLAIN.estimate, [model.mean(), model.std(), *model.ppf(LEVELS)])
+
+
+def test_intervals_are_close_to_the_usual_ones():
+    values = np.repeat(np.arange(8), COUNTS)
+    usual = stats.ttest_1samp(values, 0).confidence_interval()
+    assert_allclose(PLAIN.ci.sel(statistic="mean"), usual, atol=0.06)
+    for level in (0.25, 0.5, 0.75):
+        exact = stats.quantile_test(values, p=level).confidence_interval()
+        assert_allclose(PLAIN.ci.sel(statistic=f"{level:.0%}"), exact)
+
+
+def test_a_quantile_beyond_the_data_may_lie_in_any_later_cell():
+    found = table([30, 20, 0, 0, 0]).gs.fit().gs.describe(quantiles=0.99, seed=0)
+    assert found.ci.sel(statistic="99%").values.tolist() == [1, 4]
+
+
+def test_a_margin_of_a_grid_and_of_a_stack():
+    grid = table(np.random.default_rng(0).poisson(9, (3, 8)), "y", "x")
+    margin = grid.sum("y").gs.fit(beta=0).gs.describe(seed=0)
+    xr.testing.assert_allclose(grid.gs.fit(beta=0).gs.describe("x", seed=0), margin)
+    xr.testing.assert_allclose(
+        grid.stack(c=["y", "x"]).gs.fit(beta=0).gs.describe("x", seed=0), margin
+    )
+
+
+def test_values_count_and_not_positions():
+    counts = table(COUNTS).assign_coords(x=("x", 70 - 10 * np.arange(8), {"units": "mm"}))
+    found = counts.gs.fit(order=counts.x.values.tolist()).gs.describe(seed=0)
+    assert_allclose(found.estimate[:2], [70 - 10 * PLAIN.estimate[0], 10 * PLAIN.estimate[1]])
+    assert found.estimate[2] < found.estimate[-1]
+    assert found.ci.units == "mm"
+
+
+def test_durations_and_dates_keep_their_units():
+    days = pd.to_timedelta(np.arange(8), "D")
+    assert_allclose(described(days).ci / np.timedelta64(1, "D"), PLAIN.ci, atol=1e-4)
+    start = np.datetime64("2024-03-01")
+    dated = (described(start + days).estimate - start) / np.timedelta64(1, "D")
+    xr.testing.assert_allclose(dated, PLAIN.estimate.drop_sel(statistic="sd"), atol=1e-4)
+
+
+def test_bins_spread_their_probability_evenly():
+    edges = [0, 1, 3, 4, 8, 9, 12]
+    model = stats.rv_histogram((COUNTS[:6], edges), density=False)
+    found = described(pd.IntervalIndex.from_breaks(edges))
+    assert_allclose(found.empirical, [model.mean(), model.std(), *model.ppf(LEVELS)])
+    assert (found.ci[:, 0] < found.empirical).all()
+    assert (found.empirical < found.ci[:, 1]).all()
+
+
+def test_an_open_bin_leaves_the_mean_and_high_quantiles_unknown():
+    found = described(pd.IntervalIndex.from_breaks([0, 1, 2, 3, 4, np.inf]))
+    assert found.empirical.isnull().values.tolist() == [True, True, *[False] * 4, True]
+    assert 1.5 < found.ci.sel(statistic="mean")[0] < 2
+    assert np.isinf(found.ci.sel(statistic=["mean", "sd", "97.5%"])[:, 1]).all()
+    assert found.ci.sel(statistic="97.5%")[0] == 4
+
+
+def test_a_censored_remainder_does_so_too():
+    found = described(np.arange(4), sampling=gs.Censored(table([0, 0, 0, 30])))
+    assert_allclose(found.empirical, [np.nan, np.nan, 0, 1, 1, 3, np.nan])
+    assert found.ci.sel(statistic="97.5%").values.tolist() == [3, np.inf]
+
+
+def test_text_has_quantiles_and_no_mean():
+    names = list("hgfedcba")
+    found = described(names, order=names)
+    assert found.statistic.size == 5
+    assert found.ci.values.tolist() == np.take(names, PLAIN.ci[2:].astype(int)).tolist()
+
+
+def test_a_lazy_batch_gives_each_tables_own_answer():
+    with pytest.warns(gs.GsestWarning, match="no counts"):
+        fit = table([COUNTS, [0] * 8, COUNTS[::-1]], "site", "x").gs.fit(dim="x", direction="auto")
+    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("computed")):
+        lazy = fit.chunk(site=2).gs.describe(seed=0)
+    xr.testing.assert_identical(lazy.compute(), fit.gs.describe(seed=0))
+    assert_allclose(lazy.ci[0], PLAIN.ci)
+    assert lazy.ci[1].isnull().all()
+
+
+@pytest.mark.parametrize(
+    ("fit", "options", "message"),
+    [
+        (table(COUNTS).gs.fit(), {"quantiles": [50]}, "between 0 and 1"),
+        (table(COUNTS).gs.fit(), {"ci_prob": 95}, "between 0 and 1"),
+        (table(COUNTS).gs.fit(), {"dim": "y"}, r"support dimensions are \['x'\]"),
+        (table([[3, 1], [2, 1]]).gs.fit(), {}, "Name the margin"),
+        (table([3, 2, 1]).gs.fit(digraph(3, [(0, 1), (0, 2)])), {}, "derive"),
+    ],
+)
+def test_bad_options(fit, options, message):
+    with pytest.raises(ValueError, match=message):
+        fit.gs.describe(**options)
