@@ -12,7 +12,7 @@ import numpy as np
 
 from gsest_xr._estimation.arrays import proportions
 from gsest_xr._estimation.samplings.sample import Sample, Streams
-from gsest_xr._estimation.targets import Member, tuned
+from gsest_xr._estimation.targets import Member, apply_each, tuned
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints, Nodes
 
@@ -63,10 +63,8 @@ class Posterior(NamedTuple):
         mass = table.replicates(0, len(prior), streams, prior) * table.exposure[0]
         mass *= table.counts.sum() / mass.sum(axis=1, keepdims=True)
         measure, shares = table.exposed_measure[0], proportions(self.beta)
-        first, *others = (
-            share * member.apply(mass, measure, self.order)
-            for share, member in zip(shares, self.members, strict=True)
-        )
+        each = apply_each(self.members, mass, measure, self.order)
+        first, *others = (share * target for share, target in zip(shares, each, strict=True))
         return np.asarray(sum(others, first)).clip(0)
 
     def _drawn_beta(self, draws: int, rng: np.random.Generator) -> Floats:

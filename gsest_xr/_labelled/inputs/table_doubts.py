@@ -51,7 +51,9 @@ def about_stretch(name: Hashable, labels: Index, margin: Floats) -> str | None:
     running = margin.cumsum()
     stray = max(1, running[-1] // 100)
     low, high = np.searchsorted(running, [stray + 1, running[-1] - stray])
-    if not 0 <= high - low < len(labels) / 20:
+    seen = np.flatnonzero(margin)
+    reach = seen[-1] - seen[0] + 1 if len(seen) else 0  # empty ends are no outliers
+    if reach < 1000 or not 0 <= high - low < reach / 20:
         return None
     return (
         f"A few outliers stretch {name!r} over {len(labels):,} cells, from {show(labels[0])} "

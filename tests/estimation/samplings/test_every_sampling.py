@@ -1,5 +1,7 @@
 """What must hold whichever way the counts were gathered."""
 
+from functools import partial
+
 import dask
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,12 +19,12 @@ MAKERS = [
     gathered.outbreak,
     gathered.lifetimes,
     gathered.weighted,
-    gathered.daily_series,
+    partial(gathered.daily_series, correlation=0.5),  # the years here are only 31 days long
     gathered.survey,
 ]
 
 
-@pytest.fixture(params=MAKERS, ids=lambda make: make.__name__)
+@pytest.fixture(params=MAKERS, ids=["outbreak", "lifetimes", "weighted", "series", "survey"])
 def make(request):
     return lambda runs=3, n=930, p=P: request.param(p, n, runs, np.random.default_rng(0))
 

@@ -28,7 +28,7 @@ def test_a_tail_gets_about_clopper_and_pearsons_interval(start):
 
 def test_every_empty_cell_of_a_large_table_has_room():
     counts = table(np.pad([60, 40], (0, 2498)))
-    upper = counts.gs.fit(gaps="fill").gs.derive(lambda p: p, draws=100, seed=0).ci[2:, 1]
+    upper = counts.gs.fit().gs.derive(lambda p: p, draws=100, seed=0).ci[2:, 1]
     assert_allclose(upper, stats.binomtest(0, 100).proportion_ci().high, rtol=0.03)
 
 
