@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from gsest_xr._estimation.bands import asymptotic, exact, monotone, monte_carlo
+from gsest_xr._estimation.bands import asymptotic, binomial, exact, monotone, monte_carlo
 from gsest_xr._estimation.bands.binomial import Binomials
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Factor, Order
@@ -87,6 +87,20 @@ def test_bisection_alone_finds_the_same_critical_values(monkeypatch):
 def clopper_pearson(k, n, error):
     lower = stats.beta.ppf(error, k, n - k + 1) if k else 0
     return lower, stats.beta.isf(error, k + 1, n - k) if k < n else 1
+
+
+@pytest.mark.parametrize("steps", [0, 1, 5])
+@pytest.mark.parametrize("error", [0.45, 1e-3, 1e-16])
+def test_bounds_leave_the_stated_binomial_tails(error, steps, monkeypatch):
+    monkeypatch.setattr(binomial, "_HALLEY_STEPS", steps)
+    rng = np.random.default_rng(0)
+    n = np.rint(10 ** rng.uniform(1, 9, 500))
+    k, table = np.floor((n / 2) ** rng.random(500)), np.arange(500)
+    binomials = Binomials(n, np.full(500, error))
+    lower, upper = (binomials.bound(k, table, side) for side in (False, True))
+    assert_allclose(stats.binom.sf(k - 1, n, lower), error, rtol=1e-6)
+    assert_allclose(stats.binom.cdf(k, n, upper), error, rtol=1e-6)
+    assert_allclose(binomials.bound(n - k, table, upper=True), 1 - lower, atol=1e-12)
 
 
 @pytest.mark.parametrize("error", [0.4, 1e-2, 1e-9])

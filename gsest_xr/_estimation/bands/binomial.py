@@ -6,6 +6,10 @@ import numpy as np
 
 from gsest_xr._types import Bools, Floats, Ints
 
+# Beyond this total, the logarithm of a beta density loses too many digits.
+_LARGEST_FOR_HALLEY = 1e8
+_HALLEY_STEPS = 5
+
 
 class Binomials(NamedTuple):
     """For each table, its total `n` and the probability `error` that one bound is wrong."""
@@ -21,7 +25,7 @@ class Binomials(NamedTuple):
         if len(kinds) > 1:
             pairs, position = _distinct(kind[table] * len(counts) + position)
         k, setting = counts[pairs % len(counts)].astype(float), kinds[pairs // len(counts)]
-        return (_upper if upper else _lower)(k, setting.real, setting.imag)[position]
+        return _clopper_pearson(k, setting.real, setting.imag, upper)[position]
 
     def may_exclude(self, successes: Floats, p: Floats, upper: bool) -> Bools:
         """Say cheaply whether a bound may exclude `p`; if not, it surely does not.
@@ -49,32 +53,65 @@ def _distinct(keys: Ints) -> tuple[Ints, Ints]:
     return np.flatnonzero(present), (present.cumsum() - 1)[keys]
 
 
-def _upper(k: Floats, n: Floats, error: Floats) -> Floats:
-    from scipy.special import betainc, betaincc, betainccinv
+def _clopper_pearson(k: Floats, n: Floats, error: Floats, upper: bool) -> Floats:
+    """Return a quantile of a beta distribution. An upper bound mirrors the failures' lower."""
+    from scipy.special import betainc, betaincc, betainccinv, betaincinv, expit
 
-    a, b = k + 1, np.maximum(n - k, 1)
-    x = np.asarray(betainccinv(a, b, error), float)
-    # The complement is several times cheaper than the tail, and mostly accurate enough.
-    doubted = np.flatnonzero(~_agree(1 - np.asarray(betainc(a, b, x), float), error))
-    x[doubted] = _checked(betaincc, a[doubted], b[doubted], x[doubted], error[doubted], safe=1.0)
-    return np.where(k < n, x, 1.0)
+    a, bound = n - k if upper else k, np.full(len(k), float(upper))
+    bound[a > 0] = np.nan
+    quick = np.flatnonzero((a > 0) & (n <= _LARGEST_FOR_HALLEY))
+    logit = _logit_of_quantile(a[quick], (n - a + 1)[quick], error[quick])
+    bound[quick] = expit(-logit if upper else logit)
+    if (left := np.isnan(bound)).any():
+        k, n, error = k[left], n[left], error[left]
+        if upper:
+            bound[left] = _inverse(betaincc, betainccinv, k + 1, n - k, error, safe=1.0)
+        else:
+            bound[left] = _inverse(betainc, betaincinv, k, n - k + 1, error, safe=0.0)
+    return bound
 
 
-def _lower(k: Floats, n: Floats, error: Floats) -> Floats:
-    from scipy.special import betainc, betaincinv
+def _logit_of_quantile(a: Floats, b: Floats, error: Floats) -> Floats:
+    """Solve ``betainc(a, b, expit(u)) = error`` by Halley's method, or give NaN.
 
-    a, b = np.maximum(k, 1), n - k + 1
-    x = np.asarray(betaincinv(a, b, error), float)
-    return np.where(k > 0, _checked(betainc, a, b, x, error, safe=0.0), 0.0)
+    From the start in Abramowitz and Stegun's 26.5.22 it takes one or two steps, which is several
+    times quicker than SciPy's inverse.
+    """
+    from scipy.special import betainc, betaln, ndtri
+
+    z, over_a, over_b = -ndtri(error), 1 / (2 * a - 1), 1 / (2 * b - 1)
+    h, bend = 2 / (over_a + over_b), (z * z - 3) / 6
+    skew = (over_b - over_a) * (bend + 5 / 6 - 2 / (3 * h))
+    u = np.log(a / b) - 2 * (z * np.sqrt(h + bend) / h - skew)
+    found, rows, log_beta = np.full(len(a), np.nan), np.arange(len(a)), betaln(a, b)
+    for _ in range(_HALLEY_STEPS):
+        with np.errstate(all="ignore"):  # a search that strays ends in NaN
+            x = 1 / (1 + np.exp(-u))
+            odds = x / (1 - x)  # of x as it was rounded
+            u, tail = np.log(odds), betainc(a, b, x)
+            miss = np.log(tail / error)
+            slope = np.exp(a * u - (a + b) * np.log1p(odds) - log_beta) / tail
+            u = u - miss / (slope - miss * (a - (a + b) * x - slope) / 2)
+        arrived = np.abs(miss) < 3e-4  # the step just taken leaves the cube of this
+        found[rows[arrived]] = u[arrived]
+        if arrived.all():
+            break
+        going = ~arrived
+        a, b, error, u, log_beta = (v[going] for v in (a, b, error, u, log_beta))
+        rows = rows[going]
+    return found
 
 
-def _checked(tail: np.ufunc, a: Floats, b: Floats, x: Floats, error: Floats, safe: float) -> Floats:
-    """Mend each `x` that does not solve ``tail(a, b, x) = error``; the tail is 0 at `safe`.
+def _inverse(
+    tail: np.ufunc, inverse: np.ufunc, a: Floats, b: Floats, error: Floats, safe: float
+) -> Floats:
+    """Solve ``tail(a, b, x) = error``, where the tail is 0 at `safe`.
 
     SciPy 1.17's inverse is far off when one parameter is 1000 and the other huge, so every
     answer is checked, and found again by bisection if need be.
     """
-    wrong = np.flatnonzero(~_agree(tail(a, b, x), error))
+    x = inverse(a, b, error)
+    wrong = np.flatnonzero(~(np.abs(tail(a, b, x) / error - 1) < 1e-6))
     if len(wrong):
         outer, inner = np.full(len(wrong), safe), np.full(len(wrong), 1 - safe)
         for _ in range(120):
@@ -82,8 +119,4 @@ def _checked(tail: np.ufunc, a: Floats, b: Floats, x: Floats, error: Floats, saf
             holds = tail(a[wrong], b[wrong], middle) <= error[wrong]
             outer, inner = np.where(holds, middle, outer), np.where(holds, inner, middle)
         x[wrong] = outer
-    return x
-
-
-def _agree(tail: Floats, error: Floats) -> Bools:
-    return np.abs(tail / error - 1) < 1e-6
+    return np.asarray(x)
