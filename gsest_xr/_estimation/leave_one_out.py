@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from gsest_xr._estimation import losses
-from gsest_xr._estimation.estimate import Recipe, hold_out
+from gsest_xr._estimation.estimate import Recipe, hold_out, seconds_to_refit
 from gsest_xr._estimation.members import adapted, applied, mixture
 from gsest_xr._estimation.samplings.sample import Chances, Sample
-from gsest_xr._estimation.targets import Member
+from gsest_xr._estimation.targets import Member, bases
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
 
@@ -33,3 +33,14 @@ def chances(
     if recipe.shortcut(table):  # formulas leave a rounding error where refits leave 0
         found[found * table.n < 1e-12] = 0
     return Chances(cells, cells < 0, held.times[seen], found, pmf[cells])
+
+
+def seconds(sample: Sample, recipe: Recipe) -> float:
+    """Guess how long `chances` takes for all tables, within a factor of a few."""
+    refits = np.count_nonzero(sample.counts)
+    tuning = sum(base.seconds for base in bases(recipe.members))
+    if sample.multinomial:
+        return seconds_to_refit(sample, recipe) + refits * tuning
+    # At most one refit for each observation, and for each cell in each window.
+    refits = min(sample.n.sum(), refits * (2 if sample.open_ended else recipe.order.size))
+    return float(refits * (tuning + 1e-3 + 1e-6 * recipe.order.size))

@@ -1,5 +1,7 @@
 """The mean, standard deviation and quantiles of a margin, with intervals."""
 
+from collections.abc import Callable
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,15 +9,15 @@ import numpy as np
 from gsest_xr._estimation import intervals
 from gsest_xr._estimation.arrays import reciprocal
 from gsest_xr._estimation.intervals import Span
-from gsest_xr._estimation.samplings.independent import IndependentSample
 from gsest_xr._estimation.samplings.sample import Sample, Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Ints
 
 _DRAWS = 999
-_NUMBERS_AT_ONCE = 2**21
-_TABLES_IN_A_TASK = 25
+_NUMBERS_AT_ONCE = 2**20
+_FEWEST_DRAWS_AT_ONCE = 25  # or merging their extremes would take longer than drawing them
+_CELLS_AT_ONCE = 128  # whose draws fit in a processor's cache
 
 
 class Ruler(NamedTuple):
@@ -46,8 +48,8 @@ class _Line(NamedTuple):
         with np.errstate(invalid="ignore"):
             return cls(left, right, start, np.nan_to_num(right - left, posinf=0))
 
-    def powers(self, origin: float) -> Floats:
-        """Return the first two moments of each cell about `origin`."""
+    def powers(self, origin: Floats | float) -> Floats:
+        """Return the first two moments of each cell about `origin`, along a new first axis."""
         middle = self.start + self.width / 2 - origin
         return np.array([middle, middle**2 + self.width**2 / 12])
 
@@ -58,7 +60,7 @@ class _Line(NamedTuple):
 
     def quantiles(self, cdf: Floats, levels: Floats, open_cell: float) -> Floats:
         """Invert each `cdf`. In an open cell take the end on the side of `open_cell`, or NaN."""
-        cell = np.stack([np.sum(cdf[:, :-1] < level - 1e-12, axis=1) for level in levels], axis=1)
+        cell = np.sum(cdf[:, None, :-1] < levels[:, None] - 1e-12, axis=2)
         before, at = (
             np.take_along_axis(np.pad(cdf, ((0, 0), (1, 0))), cell + i, 1) for i in (0, 1)
         )
@@ -69,114 +71,133 @@ class _Line(NamedTuple):
         return np.asarray(np.where(is_open[cell], end[cell], inside))
 
 
+class _Question(NamedTuple):
+    """What is asked of every table. `gammas` is `_gammas` with a memory."""
+
+    order: Order
+    ruler: Ruler
+    line: _Line
+    levels: Floats
+    prob: float
+    seed: int
+    gammas: Callable[..., Floats]
+
+    def margin(self, rows: Floats) -> Floats:
+        """Sum probabilities onto the cells of the `line`."""
+        margin = np.empty((len(rows), len(self.line.left)))
+        margin[:, :-1] = self.order.margin(rows, self.ruler.axis)[:, self.ruler.places]
+        remainder = 1 - margin[:, :-1].sum(axis=1)
+        margin[:, -1] = np.where(remainder < 1e-12, 0, remainder)
+        return margin
+
+
 def describe(
     pmf: Floats, sample: Sample, order: Order, ruler: Ruler, levels: Floats, prob: float, seed: int
 ) -> Floats:
     """Return the estimate, the raw estimate and two bounds, as (table, 4, statistic).
 
-    The statistics are the mean, the standard deviation, and the quantiles at `levels`.
+    The statistics are the mean, the standard deviation, and the quantiles at `levels`. All tables
+    use the same random numbers, so a table's answer does not depend on its batch.
     """
     line, found = _Line.of(ruler), np.empty((len(pmf), 4, 2 + len(levels)))
+    gammas = lru_cache(32 if len(line.left) * _DRAWS <= _NUMBERS_AT_ONCE else 0)(_gammas)
+    question = _Question(order, ruler, line, levels, prob, seed, gammas)
 
     def one_task(rows: slice) -> None:
         part = sample.take(rows)
         for column, probabilities in enumerate([pmf[rows], part.empirical]):
-            margin = _margin(probabilities, order, ruler)
-            found[rows, column, :2] = _known_moments(margin, line)
+            margin = question.margin(probabilities)
+            unknown = np.logical_or(*line.unbounded(margin))[:, None]
+            found[rows, column, :2] = np.where(unknown, np.nan, _moments(margin, line))
             found[rows, column, 2:] = line.quantiles(margin.cumsum(axis=1), levels, np.nan)
-        bounds = _bounds(part, order, ruler, line, levels, prob, seed)
-        held = Span.of(found[rows, :2], axis=1).join(bounds)
+        held = Span.of(found[rows, :2], axis=1).join(_bounds(part, question))
         found[rows, 2], found[rows, 3] = held
 
-    parts = tasks.slices(len(pmf), _TABLES_IN_A_TASK)
-    tasks.run(one_task, parts, "tables", threaded=len(parts) > 1)
+    tasks.for_rows(one_task, pmf.shape, "tables", 30 * _CELLS_AT_ONCE)
     return found
 
 
-def _margin(rows: Floats, order: Order, ruler: Ruler) -> Floats:
-    """Sum probabilities onto the cells of a `_Line`."""
-    margin = np.empty((len(rows), len(ruler.places) + 1))
-    margin[:, :-1] = order.margin(rows, ruler.axis)[:, ruler.places]
-    margin[:, -1] = 1 - margin[:, :-1].sum(axis=1)
-    margin[margin[:, -1] < 1e-12, -1] = 0
-    return margin
+def seconds(sample: Sample, ruler: Ruler) -> float:
+    """Guess how long one table takes, within a factor of a few."""
+    return 1e-7 * _DRAWS * (len(ruler.places) if sample.multinomial else sample.counts.shape[1])
 
 
-def _mean_and_sd(moments: Floats, origin: Floats | float) -> Floats:
+def _mean_and_sd(moments: Floats, origin: Floats) -> Floats:
     """Turn two moments about `origin`, along the first axis, into the two statistics."""
     return np.array([moments[0] + origin, np.sqrt((moments[1] - moments[0] ** 2).clip(0))])
 
 
 def _moments(margin: Floats, line: _Line) -> Floats:
-    mean = np.einsum("tc,c->t", margin, line.powers(0)[0])
-    second = [np.einsum("c,c->", p, line.powers(m)[1]) for p, m in zip(margin, mean, strict=True)]
-    return np.column_stack([mean, np.sqrt(second)])
+    mean = np.sum(margin * line.powers(0)[0], axis=1)
+    return np.column_stack([mean, np.sqrt(np.sum(margin * line.powers(mean[:, None])[1], axis=1))])
 
 
-def _known_moments(margin: Floats, line: _Line) -> Floats:
-    return np.where(np.logical_or(*line.unbounded(margin))[:, None], np.nan, _moments(margin, line))
-
-
-def _bounds(
-    sample: Sample, order: Order, ruler: Ruler, line: _Line, levels: Floats, prob: float, seed: int
-) -> Span:
+def _bounds(sample: Sample, question: _Question) -> Span:
     """Find intervals for both moments and for the distribution function, and invert the latter."""
-    raw = _margin(sample.empirical, order, ruler)
+    raw, line, prob = question.margin(sample.empirical), question.line, question.prob
     centre = np.hstack([_moments(raw, line), raw.cumsum(axis=1)])
-    spans = [
-        _after_more(raw, centre, _steps(sample, order, ruler, more), line, sample.open_ended)
-        for more in (1, intervals.missable(prob))
-    ]
-    if sample.multinomial:  # its margin is multinomial too, and quicker to draw
-        counts = order.margin(sample.counts, ruler.axis)
-        sample = IndependentSample.of(counts, np.ones(counts.shape))
-        order, ruler = Order.decreasing(order.factors[ruler.axis]), ruler._replace(axis=0)
-
-    def statistics(row: int, part: slice) -> Floats:
-        size, streams = len(range(_DRAWS)[part]), Streams.of(seed, part=part.start)
-        drawn = sample.replicates(row, size, streams, np.zeros(order.size))
-        cells = order.margin(drawn, ruler.axis).T[ruler.places]
-        values = np.empty((centre.shape[1], size))
-        np.cumsum(cells, axis=0, out=values[2:-1])
-        values[-1] = 1
-        powers = line.powers(centre[row, 0])
-        moments = np.einsum("mc,cd->md", powers[:, :-1], cells)
-        if sample.open_ended:
-            moments += powers[:, -1:] * (1 - values[-2])
-        values[:2] = _mean_and_sd(moments, centre[row, 0])
-        return values
-
-    parts = tasks.slices(_DRAWS, _NUMBERS_AT_ONCE // order.size)
-    drawn = np.array(
-        [
-            intervals.tails((statistics(row, part) for part in parts), _DRAWS, prob)
-            for row in range(len(raw))
-        ]
-    ).transpose(1, 2, 0, 3)
-    lower, upper = intervals.interval(centre, Span(*drawn[0]), Span(*drawn[1]), *spans)
+    cells = len(line.left) if sample.multinomial else question.order.size
+    parts = tasks.slices(_DRAWS, max(_NUMBERS_AT_ONCE // cells, _FEWEST_DRAWS_AT_ONCE))
+    spans = np.empty((2, 2, *centre.shape))
+    for rows in tasks.slices(len(raw), _CELLS_AT_ONCE // len(line.left)):
+        draw = partial(_statistics, sample.take(rows), question, centre[rows, :1])
+        spans[:, :, rows] = intervals.tails(map(draw, parts), _DRAWS, prob)
+    one, several = (_after_more(sample, question, centre, k) for k in (1, intervals.missable(prob)))
+    lower, upper = intervals.interval(centre, Span(*spans[0]), Span(*spans[1]), one, several)
 
     below, above = line.unbounded(raw)
     lower[below, 0], upper[above, 0], upper[below | above, 1] = -np.inf, np.inf, np.inf
-    highest = np.maximum.accumulate(upper[:, 2:], axis=1)
-    lowest = np.maximum.accumulate(lower[:, 2:], axis=1)
+    lowest, highest = (np.maximum.accumulate(cdf[:, 2:], axis=1) for cdf in (lower, upper))
     return Span(
-        np.hstack([lower[:, :2], line.quantiles(highest, levels, -1)]),
-        np.hstack([upper[:, :2], line.quantiles(lowest, levels, 1)]),
+        np.hstack([lower[:, :2], line.quantiles(highest, question.levels, -1)]),
+        np.hstack([upper[:, :2], line.quantiles(lowest, question.levels, 1)]),
     )
 
 
-def _steps(sample: Sample, order: Order, ruler: Ruler, observations: float) -> Floats:
+def _statistics(sample: Sample, question: _Question, mean: Floats, part: slice) -> Floats:
+    """Draw the mean, the deviation and the distribution function, as (table, statistic, draw)."""
+    order, ruler, size = question.order, question.ruler, len(range(_DRAWS)[part])
+    values = np.zeros((len(mean), 2 + len(question.line.left), size))
+    cells = values[:, 2:]
+    if sample.multinomial:
+        # The margin is Dirichlet, and its gamma variates are sums over the counts' binary digits.
+        counts = order.margin(sample.counts, ruler.axis)[:, ruler.places].astype(np.int64)
+        for digit in range(int(counts.max()).bit_length()):
+            gammas = question.gammas(question.seed, part.start, digit, (counts.shape[1], size))
+            np.add(
+                cells[:, :-1], gammas, out=cells[:, :-1], where=counts[..., None] >> digit & 1 > 0
+            )
+        cells /= cells.sum(axis=1, keepdims=True)
+    else:
+        for row, own in enumerate(cells):
+            streams = Streams.of(question.seed, part=part.start)
+            own[:] = question.margin(sample.replicates(row, size, streams, np.zeros(order.size))).T
+
+    moments = np.einsum("mtc,tcd->mtd", question.line.powers(mean), cells)
+    values[:, :2] = _mean_and_sd(moments, mean).swapaxes(0, 1)
+    if cells.shape[1] > size:
+        np.cumsum(cells, axis=1, out=cells)
+    else:  # several times faster than cumsum, on a short axis
+        for cell in range(1, cells.shape[1]):
+            cells[:, cell] += cells[:, cell - 1]
+    return values
+
+
+def _gammas(seed: int, part: int, digit: int, shape: tuple[int, int]) -> Floats:
+    return Streams.of(seed, digit, part).own.standard_gamma(2.0**digit, shape)
+
+
+def _after_more(sample: Sample, question: _Question, centre: Floats, observations: float) -> Span:
+    """Return the range of each statistic when any one cell gets so many more observations."""
+    order, ruler, line = question.order, question.ruler, question.line
     by_cell = intervals.steps(sample, observations).reshape(-1, *order.shape)
     others = tuple(1 + axis for axis in range(len(order.shape)) if axis != ruler.axis)
-    steps = by_cell.max(axis=others)[:, ruler.places]
-    return np.hstack([steps, steps[:, -1:] * sample.open_ended])
+    step = by_cell.max(axis=others)[:, ruler.places]
+    step = np.hstack([step, step[:, -1:] * sample.open_ended])
 
-
-def _after_more(raw: Floats, centre: Floats, step: Floats, line: _Line, open_ended: bool) -> Span:
-    """Return the range of each statistic when any one cell takes its `step`."""
     mean, variance = centre[:, :1], centre[:, 1:2] ** 2
-    offset = line.powers(0)[0] - mean
-    second = (1 - step) * variance + step * (offset**2 + line.width**2 / 12)
-    moments = Span.of(_mean_and_sd(np.array([step * offset, second]), mean), axis=2)
-    cdf = intervals.cumulative_span(centre[:, 2:], step, open_ended)
-    return Span(*(np.hstack([own.T, other]) for own, other in zip(moments, cdf, strict=True)))
+    moments = step * line.powers(mean)
+    moments[1] += (1 - step) * variance
+    moved = Span.of(_mean_and_sd(moments, mean), axis=2)
+    cdf = intervals.cumulative_span(centre[:, 2:], step, sample.open_ended)
+    return Span(*(np.hstack([own.T, other]) for own, other in zip(moved, cdf, strict=True)))

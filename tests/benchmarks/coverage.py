@@ -1,90 +1,95 @@
 """Measure how often bands and intervals cover: python -m tests.benchmarks.coverage [section ...].
 
-The sections are bands, targets and draws. All levels are 95%.
+The sections are bands, targets, draws, intervals, tests, samplings and sampled_questions. All
+levels are 95%.
 """
 
 import sys
 import warnings
 
 import numpy as np
-import xarray as xr
-from scipy import stats
 
 import gsest_xr as gs
-
-STEPS = np.arange(400)
-SHAPES = {
-    "flat, 12 cells": np.ones(12),
-    "steep, 0.05^j": 0.05 ** STEPS[:6],
-    "sparse, j^-1.3 on 400": (STEPS + 1) ** -1.3,
-    "grid, 10x10": np.outer(*[0.75 ** STEPS[:10]] * 2),
-    "two modes": 3 * stats.poisson(2).pmf(STEPS[:35]) + 5 * stats.poisson(15).pmf(STEPS[:35]),
-    "lone peak in 41": np.where(STEPS[:41] == 20, 6.0, 1.0),
-}
-TRUTHS = {name: xr.DataArray(shape / shape.sum()) for name, shape in SHAPES.items()}
-
-
-def sample(p, n, runs):
-    counts = np.random.default_rng(n).multinomial(n, p.values.ravel(), runs)
-    return xr.DataArray(counts.reshape(runs, *p.shape), dims=["run", *p.dims])
+from tests.benchmarks import questions, samplings
+from tests.benchmarks.truths import SHAPES, TRUTHS, holds, print_row, sample, warns
 
 
 def covered(ci, p):
-    return ((ci.isel(ci_bound=0) <= p + 1e-12) & (p <= ci.isel(ci_bound=1) + 1e-12)).all(p.dims)
-
-
-def is_flagged(fit):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        fit.gs.band()
-    return bool(caught)
+    return holds(ci, p).all(p.dims)
 
 
 def bands(runs=1000):
-    print("| Truth | n | asymptotic | warned | exact | width | monotone | width | cdf |")
+    print_row(
+        "Truth",
+        "n",
+        "asymptotic",
+        "warned",
+        "silent miss",
+        *["exact", "width"],
+        *["monotone", "width"],
+        "cdf",
+    )
     for name, p in TRUTHS.items():
         ordered = np.allclose(p.gs.project(), p)
-        for n in (10, 30, 100, 1000):
+        for n in (10, 30, 100, 1000) if name in SHAPES else (100, 1000):
             fit = sample(p, n, runs).gs.fit(dim=p.dims)
             paper = fit.gs.band().ci
-            warned = np.mean([is_flagged(fit.isel(run=run)) for run in range(200)])
-            row = [f"{covered(paper, p).mean():.3f}", f"{warned:.0%}"]
+            hit = covered(paper, p)
+            warned = np.array([warns(fit.isel(run=run).gs.band) for run in range(runs)])
+            row = [f"{hit.mean():.3f}", f"{warned.mean():.0%}", f"{(~hit & ~warned).mean():.3f}"]
             for method in ["exact", "monotone"][: 1 + ordered]:
                 ci = fit.gs.band(method=method).ci
                 width = ci.diff("ci_bound").mean() / paper.diff("ci_bound").mean()
-                row += [f"{covered(ci, p).mean():.3f}", f"{width:.2f}"]
-            row += [""] * (6 - len(row))
+                row += [f"{covered(ci, p).mean():.3f}", width]
+            row += [""] * (7 - len(row))
             row += [f"{covered(fit.gs.cdf().ci, p.cumsum()).mean():.3f}" if p.ndim == 1 else ""]
-            print(f"| {name} | {n} | {' | '.join(row)} |", flush=True)
+            print_row(name, n, *row)
 
 
 def targets(runs=500):
-    names = ["uniform", "rearrangement", "unimodal", "convex", "smooth", "auto"]
-    print(f"| Truth | n | {' | '.join(names)} |")
+    names = ["uniform", "rearrangement", "unimodal", "convex", "smooth", "spline", "auto"]
+    print_row("Truth", "n", *names)
     for name in ["flat, 12 cells", "two modes", "lone peak in 41"]:
         for n in (100, 1000):
             p = TRUTHS[name]
             found = (sample(p, n, runs).gs.band(dim=p.dims, target=target) for target in names)
-            row = (f"{covered(band.ci, p).mean():.2f}" for band in found)
-            print(f"| {name} | {n} | {' | '.join(row)} |", flush=True)
+            print_row(name, n, *(covered(band.ci, p).mean() for band in found))
 
 
 def draws(runs=200):
-    print("| Truth | n | Mean over cells | Weighted by probability | Worst cell |")
+    columns = ["Mean over cells", "By probability", "Worst cell", "Width"]
+    print_row("Truth", "n", *columns, *(f"auto: {column}" for column in columns))
     for name, p in TRUTHS.items():
         for n in (100, 1000):
-            fit, hits = sample(p, n, runs).gs.fit(dim=p.dims), 0
-            for run in range(runs):
-                drawn = fit.isel(run=run).gs.to_arviz(250, seed=run).posterior["pmf"].values
-                lower, upper = np.quantile(drawn, [0.025, 0.975], axis=(0, 1))
-                hits += (lower <= p.values) & (p.values <= upper)
-            row = [hits.mean(), np.sum(hits * p.values), hits.min()]
-            print(f"| {name} | {n} | {' | '.join(f'{x / runs:.2f}' for x in row)} |", flush=True)
+            counts, row = sample(p, n, runs), []
+            plain = pointwise(counts.gs.fit(dim=p.dims, beta=0))
+            for target in ("isotonic", "auto"):
+                ci = pointwise(counts.gs.fit(dim=p.dims, target=target))
+                hits = holds(ci, p).mean("run")
+                width = ci.diff("ci_bound").mean() / plain.diff("ci_bound").mean()
+                row += [hits.where(p > 0).mean(), (hits * p).sum(), hits.where(p > 0).min(), width]
+            print_row(name, n, *row)
 
+
+def pointwise(fit):
+    drawn = fit.gs.to_arviz(250, seed=0).posterior["pmf"]
+    return drawn.quantile([0.025, 0.975], ["chain", "draw"], skipna=False).rename(
+        quantile="ci_bound"
+    )
+
+
+SECTIONS = {
+    "bands": bands,
+    "targets": targets,
+    "draws": draws,
+    "intervals": questions.intervals,
+    "tests": questions.sizes_and_power,
+    "samplings": samplings.samplings,
+    "sampled_questions": samplings.sampled_questions,
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GsestWarning)
-    sections = {"bands": bands, "targets": targets, "draws": draws}
-    for section in sys.argv[1:] or sections:
+    for section in sys.argv[1:] or SECTIONS:
         print(f"\n## {section}")
-        sections[section]()
+        SECTIONS[section]()

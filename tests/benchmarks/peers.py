@@ -1,4 +1,4 @@
-"""One projection by another library. Each peer returns its answer and the seconds it took."""
+"""Other libraries' answers. Each peer returns its answer and the seconds it took."""
 
 import importlib.util
 import shutil
@@ -75,6 +75,22 @@ def r_biviso(counts, options):
         np.savetxt(path, counts.values)
         done = subprocess.run(["Rscript", "-e", _BIVISO, path], capture_output=True, check=True)
         return np.loadtxt(path), max(float(done.stdout), 1e-3)
+
+
+def turnbull(triangle):
+    """Estimate the delays of a reporting triangle whose last cohort has seen only delay 0."""
+    import surpyval
+
+    cohort, delay = np.nonzero(triangle)
+    start = time.perf_counter()
+    model = surpyval.Turnbull.fit(
+        x=delay + 1.0,
+        n=triangle[cohort, delay],
+        tr=len(triangle) - cohort + 0.5,
+        turnbull_estimator="Kaplan-Meier",
+    )
+    seconds = time.perf_counter() - start
+    return np.diff(model.ff(np.arange(triangle.shape[1]) + 1.25), prepend=0), seconds
 
 
 def _has_iso():

@@ -1,7 +1,7 @@
 """Time gsest_xr beside its peers: python -m tests.benchmarks.speed [section ...].
 
-The sections are main, hard, growth, band, start and batch; huge must be asked for, as OSQP
-takes ten minutes on each of its tables.
+The sections are main, hard, growth, band, start, batch and samplings; huge must be asked for, as
+OSQP takes ten minutes on each of its tables.
 """
 
 import os
@@ -15,6 +15,7 @@ import warnings
 import numpy as np
 
 import gsest_xr as gs
+from tests import gathered
 from tests.benchmarks import peers, tables
 
 
@@ -135,6 +136,23 @@ BATCH_CALLS = {
 }
 
 
+def samplings():
+    triangle = gathered.outbreak(tables.DELAYS, 20_000, 1, np.random.default_rng(0), 0.005, 305)
+    fit, seconds = timed(lambda: triangle.fit().gs.band())
+    pmf, peer = best_of(lambda: peers.turnbull(triangle.counts[0].values))
+    gap = np.abs(pmf - fit.empirical[0].values).max()
+    print(f"365x60, band: {1e3 * seconds:.0f} ms, {seconds / peer:.2g} of surpyval; gap {gap:.0e}")
+
+    years = tables.years(10_000)
+    sums, options = years.sum("year"), {"dim": "x", "sampling": gs.Clustered("year")}
+    (plain, unit), (_, alone) = timed(sums.gs.fit, dim="x"), timed(years.gs.fit, **options)
+    both, band = timed(years.gs.band, **options)[1], timed(plain.gs.band)[1]
+    print(
+        f"10,000 of 30x30, clustered: {alone:.2f} s, {alone / unit:.0f} times the plain fit; with "
+        f"its band {both:.2f} s, {(both - band) / unit:.0f} times that fit plus the plain band"
+    )
+
+
 def start():
     def process(code, **environment):
         command = [sys.executable, "-W", "ignore", "-c", code]
@@ -168,6 +186,7 @@ SECTIONS = {
     "band": band,
     "start": start,
     "batch": batch,
+    "samplings": samplings,
     "huge": lambda: against_peers(tables.HUGE),
 }
 

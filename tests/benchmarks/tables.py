@@ -44,6 +44,12 @@ def tree(size, shape="random", **options):
     return grid(size, **options)[0], {"order": graph}
 
 
+def years(points):
+    """Thirty years of daily counts in 30 bins at each of so many grid points."""
+    counts = np.random.default_rng(0).poisson(44 * 0.88 ** np.arange(30), (points, 30, 30))
+    return xr.DataArray(counts, dims=["point", "year", "x"])
+
+
 def wordnet():
     counts, graph = gs.datasets.wordnet_nouns()
     return counts, {"order": graph}
@@ -53,6 +59,7 @@ def flights(limit):
     return gs.datasets.flight_delays().sel(departure=slice(limit), arrival=slice(limit)), {}
 
 
+DELAYS = 0.93 ** np.arange(60) / np.sum(0.93 ** np.arange(60))
 MAIN = {
     "chain of 1e6": lambda: grid(10**6),
     "100x100": lambda: grid(100, 100),

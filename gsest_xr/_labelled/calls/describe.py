@@ -19,6 +19,7 @@ from gsest_xr._labelled.inputs.arguments import (
 )
 from gsest_xr._labelled.inputs.blocks import Block, Part
 from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.patience import announce
 from gsest_xr._labelled.messages import listing
 from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.answers import NAMES, Unit, answer
@@ -49,7 +50,8 @@ class _Description:
     def __call__(self, block: Block, tables: Tables) -> list[NDArray[Any]]:
         if self.labels is not None:  # their sequence is the record's
             tables.check_order()
-        rows = tables.sample.counted
+        rows, seconds = tables.sample.counted, margins.seconds(tables.sample, self.ruler)
+        announce(seconds, "With so many cells, the intervals of one table", "Use wider bins.")
         found = np.full((len(rows), 4, 2 + len(self.levels)), np.nan)
         if rows.any():
             table = tables.pmf[rows], tables.sample.take(rows), block.layout.order

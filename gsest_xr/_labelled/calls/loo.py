@@ -10,7 +10,7 @@ from gsest_xr._estimation import leave_one_out
 from gsest_xr._estimation.estimate import Recipe
 from gsest_xr._estimation.samplings.sample import Chances
 from gsest_xr._labelled.inputs.limits import check_size
-from gsest_xr._labelled.inputs.patience import announce_refits
+from gsest_xr._labelled.inputs.patience import announce
 from gsest_xr._labelled.messages import warn
 from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.members import Mixtures, load_mixtures
@@ -39,7 +39,8 @@ def loo(data: xr.Dataset, target: Any) -> Any:
             "Select the tables that have them."
         )
     recipe = Recipe(tables.stated_order, tuple(mixtures.members(rows[0])))
-    announce_refits(mixtures.block, sample, recipe)
+    seconds = leave_one_out.seconds(sample, recipe)
+    announce(seconds, "The exact refits", "counts.gs.compare(..., loss='log', cv=10) is quicker.")
 
     def one_table(row: int) -> Chances:
         table, members = sample.take([row]), mixtures.members(row)

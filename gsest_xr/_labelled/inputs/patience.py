@@ -8,12 +8,16 @@ from gsest_xr._labelled.messages import warn
 _PATIENCE_IN_SECONDS = 60
 
 
-def announce_refits(block: Block, sample: Sample, recipe: Recipe) -> None:
-    seconds = seconds_to_refit(sample, recipe)
+def announce(seconds: float, work: str, mend: str) -> None:
     if seconds > _PATIENCE_IN_SECONDS:
-        tables = f"these {len(sample.n):,} tables" if block.batch else "this table"
-        mend = "Lower cv=, or use" if recipe.folds else "Pass cv=10 to refit only ten times, or use"
-        warn(
-            "Cross-validation has no shortcut here, and its refits may take some "
-            f"{seconds / 60:,.0f} minute(s) for {tables}. {mend} fewer cells or a simpler target."
-        )
+        warn(f"{work} may take some {seconds / 60:,.0f} minute(s). {mend}")
+
+
+def announce_refits(block: Block, sample: Sample, recipe: Recipe) -> None:
+    tables = f"these {len(sample.n):,} tables" if block.batch else "this table"
+    mend = "Lower cv=, or use" if recipe.folds else "Pass cv=10 to refit only ten times, or use"
+    announce(
+        seconds_to_refit(sample, recipe),
+        f"Cross-validation has no shortcut here, and its refits of {tables}",
+        f"{mend} fewer cells or a simpler target.",
+    )

@@ -123,3 +123,8 @@ def test_a_lazy_batch_gives_each_tables_own_answer():
 def test_bad_options(fit, options, message):
     with pytest.raises(ValueError, match=message):
         fit.gs.describe(**options)
+
+
+def test_the_moments_alone():
+    found = table(COUNTS).gs.fit().gs.describe(quantiles=[], seed=0)
+    xr.testing.assert_allclose(found, PLAIN.isel(statistic=[0, 1]))
