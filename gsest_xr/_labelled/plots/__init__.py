@@ -48,8 +48,8 @@ def plot(data: xr.Dataset, ax: Any, log: bool) -> Any:
     )
     shown = {"observed": fit.data["empirical"], "estimate": fit.data["pmf"]}
     if tables.sample.visibility is not None:
-        counted = fit.data["counts"].sum(list(fit.design.dims))
-        total = counted.sum(fit.layout.dims)
+        # n includes censored lifetimes. Shares of the ended ones alone would dwarf the estimate.
+        counted, total = fit.data["counts"].sum(list(fit.design.dims)), fit.data["n"]
         shown |= {"observed": counted / total.where(total > 0), "corrected": fit.data["empirical"]}
     if made:
         shown |= {end: fit.data["ci"].sel(ci_bound=end) for end in ("lower", "upper")}
@@ -100,14 +100,17 @@ def _scales(data: xr.Dataset, layout: Layout) -> list[Scale]:
 
 
 def _edges(data: xr.Dataset, name: Hashable, sequence: Any) -> Floats | None:
-    """Place intervals on a true scale only where densities, not masses, are drawn."""
-    if "measure" not in data.data_vars or f"{name}_left" not in data.coords:
+    """Place intervals on a true scale where heights are densities, or the widths are equal."""
+    if f"{name}_left" not in data.coords:
         return None
     left, right = (data[f"{name}_{end}"].to_numpy()[sequence] for end in ("left", "right"))
     if left.dtype.kind not in "iuf" or (left[1:] != right[:-1]).any():
         return None
     edges = np.append(left, right[-1]).astype(float)
-    return edges if np.isfinite(edges).all() else None
+    if not np.isfinite(edges).all():
+        return None
+    widths = np.diff(edges)
+    return edges if "measure" in data.data_vars or np.allclose(widths / widths[0], 1) else None
 
 
 def _by_facet(fit: Fit, array: xr.DataArray, batch: list[Hashable], drawn: list[int]) -> Floats:

@@ -23,7 +23,7 @@ def draw(picture: Picture, axes: Any) -> None:
             ax.plot(scale.centres, raw, "x", color="0.45", mew=0.8, label=name, **dots)
             raw, name = panel.corrected, "corrected"
         ax.plot(scale.centres, raw, "o", color=ORANGE, mew=0, label=name, **dots)
-        style = {"drawstyle": "steps-mid"} if scale.edges is None else {}
+        style = {"drawstyle": "steps-mid"} if scale.steps_midway else {}
         ax.plot(scale.centres, panel.estimate, color=BLUE, lw=1.5, label="estimate", **style)
         if panel.lower is not None and not np.isnan(panel.lower).all():
             lower, upper = np.repeat(np.array([panel.lower, panel.upper]), 2, axis=1)

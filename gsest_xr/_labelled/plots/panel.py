@@ -31,6 +31,11 @@ class Scale(NamedTuple):
         return self.labels.dtype.kind in "iufM" and self.labels.is_monotonic_increasing
 
     @property
+    def steps_midway(self) -> bool:
+        """Whether cells meet halfway between their centres, which unequal intervals do not."""
+        return self.edges is None or np.allclose(np.diff(self.edges) / np.diff(self.edges)[0], 1)
+
+    @property
     def centres(self) -> Any:
         if self.edges is not None:
             return (self.edges[:-1] + self.edges[1:]) / 2

@@ -1,5 +1,6 @@
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib.colors import LogNorm
@@ -30,6 +31,27 @@ def test_a_line_shows_frequencies_estimate_and_band():
 def test_with_a_measure_densities_stand_on_a_true_scale():
     fit = xr.DataArray([30, 50, 20], {"age": INTERVALS}).gs.fit(measure="width")
     assert_allclose(fit.gs.plot().lines[1].get_data(), [[2.5, 7.5, 20], fit.pmf / [5, 5, 20]])
+
+
+@pytest.mark.parametrize(
+    ("edges", "places"),
+    [
+        ([0.1, 0.2, 0.3, 0.4], [0.15, 0.25, 0.35]),
+        ([0, 5, 10, 30], [0, 1, 2]),
+        ([0, 5, 10, np.inf], [0, 1, 2]),
+    ],
+)
+def test_masses_stand_on_a_true_scale_only_in_equal_bins(edges, places):
+    fit = xr.DataArray([50, 30, 20], {"age": pd.IntervalIndex.from_breaks(edges)}).gs.fit()
+    estimate = fit.gs.plot().lines[1]
+    assert_allclose(estimate.get_data(), [places, fit.pmf])
+    assert estimate.get_drawstyle() == "steps-mid"
+
+
+def test_failures_are_shown_as_shares_of_all_lifetimes():
+    fit = table([4, 3, 1]).gs.fit(sampling=gs.Censored(table([12, 0, 20])))
+    lines = {line.get_label(): line.get_ydata() for line in fit.gs.plot().lines}
+    assert_allclose(lines["uncorrected"], np.array([4, 3, 1]) / 40)
 
 
 def test_heat_maps_share_a_scale_and_show_the_difference():
