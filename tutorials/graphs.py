@@ -13,12 +13,13 @@ import gsest_xr as gs
 
 counts, graph = gs.datasets.wordnet_nouns("fabric.n.01")  # a DataArray and an igraph.Graph
 fit = counts.gs.fit(order=graph)
-print(f"{int(fit.n)} occurrences of {counts.size} concepts; weight {float(fit.beta):.2f}")
+print(f"{int(fit.n)} occurrences of {counts.size} concepts; beta = {fit.beta:.2f}")
 fit.gs.plot(log=True)
 plt.show()
 
 # %% [markdown]
-# Where a ring is wider than its disc, a concept gave mass to more general ones on its left.
+# A disc without a ring was never seen. The order gives it mass from its special cases on the
+# right, as `piece_of_cloth` has from `rag`, `towel` and `handkerchief`.
 #
 # A NetworkX graph serves as well. Nodes that the counts lack are empty cells, so it is enough to
 # list what was seen.
@@ -35,4 +36,4 @@ print("largest difference:", float(abs(again.pmf - fit.pmf).max().round(12)))
 
 # %%
 counts, graph = gs.datasets.wordnet_nouns()
-print(f"{counts.size:,} concepts; weight {float(counts.gs.fit(order=graph).beta):.4f}")
+print(f"{counts.size:,} concepts; beta = {counts.gs.fit(order=graph).beta:.4f}")

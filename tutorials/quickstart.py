@@ -13,11 +13,11 @@ print(counts.sel(visits=slice(20, 27)).to_pandas())
 
 # %% [markdown]
 # `fit` projects the frequencies onto that order, and lets cross-validation decide how far to
-# trust the projection. A weight of 0 keeps the raw frequencies; 1 takes the projection whole.
+# trust the projection. A `beta` of 0 keeps the raw frequencies; 1 takes the projection whole.
 
 # %%
 fit = counts.gs.fit(order="product", direction="decreasing")
-print(f"n = {int(fit.n):,}, weight of the projection = {float(fit.beta):.3f}")
+print(f"n = {int(fit.n):,}, beta = {float(fit.beta):.3f}")
 print((fit.pmf * fit.n).sel(visits=slice(20, 27)).to_pandas().round(1))
 
 # %% [markdown]
@@ -25,3 +25,10 @@ print((fit.pmf * fit.n).sel(visits=slice(20, 27)).to_pandas().round(1))
 
 # %%
 print(fit.gs.band().gs.summary().head(8).round(4))
+
+# %% [markdown]
+# `describe` answers for one dimension: how many visits does a person make in a year?
+
+# %%
+visits = fit.gs.describe("visits", quantiles=[0.5, 0.95], seed=0)
+print(visits.ci.to_pandas().assign(estimate=visits.estimate, empirical=visits.empirical).round(2))
