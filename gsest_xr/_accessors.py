@@ -233,7 +233,8 @@ class DataArrayAccessor(_Accessor[xr.DataArray]):
         """Rank several ways to fit these counts by their cross-validated score.
 
         Scores at tuned weights are slightly optimistic, since the same data chose the weights;
-        the more members a mixture has, the more so. The counts are loaded.
+        the more members a mixture has, the more so. The log score charges 27.6, not infinity, for
+        an observation that a refit gives no chance. The counts are loaded.
 
         Parameters
         ----------

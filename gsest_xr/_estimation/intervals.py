@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._types import Floats
 
 _MOST_WIDENING = 0.25
@@ -35,14 +34,6 @@ class Span(NamedTuple):
 def missable(prob: float) -> float:
     """Return the expected count at which a cell stays empty with the interval's one-sided error."""
     return float(-np.log((1 - prob) / 2))
-
-
-def steps(sample: Sample, observations: float) -> Floats:
-    """Return the share of the distribution that so many more observations would give each cell."""
-    mass = observations * np.maximum(sample.observation, 1)
-    # Unless there is a remainder, the estimate is conditional on the cells that could be seen.
-    possible = (sample.measure > 0) & (sample.open_ended | (sample.exposure > 0))
-    return np.asarray(possible * mass / (sample.exposure + mass))
 
 
 def cumulative_span(cdf: Floats, step: Floats, open_ended: bool) -> Span:

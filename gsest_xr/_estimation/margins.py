@@ -190,7 +190,7 @@ def _gammas(seed: int, part: int, digit: int, shape: tuple[int, int]) -> Floats:
 def _after_more(sample: Sample, question: _Question, centre: Floats, observations: float) -> Span:
     """Return the range of each statistic when any one cell gets so many more observations."""
     order, ruler, line = question.order, question.ruler, question.line
-    by_cell = intervals.steps(sample, observations).reshape(-1, *order.shape)
+    by_cell = sample.steps(observations).reshape(-1, *order.shape)
     others = tuple(1 + axis for axis in range(len(order.shape)) if axis != ruler.axis)
     step = by_cell.max(axis=others)[:, ruler.places]
     step = np.hstack([step, step[:, -1:] * sample.open_ended])

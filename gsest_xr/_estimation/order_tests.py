@@ -13,6 +13,7 @@ from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints
 
+_ENOUGH_EXTREMES = 50  # for a p-value with a standard error of at most a seventh of itself
 Test = Callable[[Sample, Sequence[Order], int, int], Floats]
 
 
@@ -87,7 +88,7 @@ def _of_one_order(sample: Sample, order: Order, draws: int, seed: int) -> Floats
         else:
             for row in np.flatnonzero(statistic).tolist():
                 misfit = _misfit_by_chance(sample, rows.start + row, fitted[row], block[row])
-                p_value[row] = _simulated_p(statistic[[row]], misfit, order.size, draws, seed)[0]
+                p_value[row] = _sequential_p(statistic[row], misfit, order.size, draws, seed)
         found[:, rows] = statistic, p_value
 
     tasks.for_rows(test, counts.shape, "tests")
@@ -180,7 +181,22 @@ def _simulated_p(
     statistics: Floats, draw: Callable[[int, Streams], Floats], cells: int, draws: int, seed: int
 ) -> Floats:
     """Count the observed value among the draws, and ties against it, so that the test is valid."""
-    null = np.sort(np.concatenate(in_parts(draw, cells, draws, seed)))
-    return np.asarray(
-        (1 + draws - np.searchsorted(null, statistics * (1 - 1e-9) - 1e-12)) / (1 + draws)
-    )
+    null = np.sort(np.concatenate(list(in_parts(draw, cells, draws, seed))))
+    return np.asarray((1 + draws - np.searchsorted(null, _less_rounding(statistics))) / (1 + draws))
+
+
+def _sequential_p(
+    statistic: float, draw: Callable[[int, Streams], Floats], cells: int, draws: int, seed: int
+) -> float:
+    """Do the same for one table, but stop once enough draws are as extreme (Besag and Clifford)."""
+    done = extreme = 0
+    for null in in_parts(draw, cells, draws, seed, most=4 * _ENOUGH_EXTREMES):
+        at = np.flatnonzero(null >= _less_rounding(statistic))
+        if extreme + len(at) >= _ENOUGH_EXTREMES:
+            return float(_ENOUGH_EXTREMES / (done + at[_ENOUGH_EXTREMES - extreme - 1] + 1))
+        done, extreme = done + len(null), extreme + len(at)
+    return (1 + extreme) / (1 + draws)
+
+
+def _less_rounding(statistics: Floats | float) -> Floats | float:
+    return statistics * (1 - 1e-9) - 1e-12

@@ -20,7 +20,7 @@ def bounds(sample: Sample, prob: float) -> tuple[Floats, Floats]:
     reach = replicated.reach(sample, prob, _DRAWS, _SEED, cumulative=True)[:, None]
     # Replicates cannot show what is hidden where little was exposed; see `intervals`.
     one, several = (
-        intervals.cumulative_span(centre, intervals.steps(sample, more), sample.open_ended)
+        intervals.cumulative_span(centre, sample.steps(more), sample.open_ended)
         for more in (1, intervals.missable(prob))
     )
     return Span(one.lower - reach, one.upper + reach).join(several)

@@ -16,6 +16,6 @@ def reach(sample: Sample, prob: float, draws: int, seed: int, cumulative: bool =
             errors = sample.replicates(row, size, streams, np.zeros(cells)) - sample.empirical[row]
             return np.asarray(np.abs(errors.cumsum(axis=1) if cumulative else errors).max(axis=1))
 
-        return float(np.quantile(np.concatenate(in_parts(maxima, cells, draws, seed)), prob))
+        return float(np.quantile(np.concatenate([*in_parts(maxima, cells, draws, seed)]), prob))
 
     return np.array(tasks.run(one_table, range(len(sample.n)), "replicates"))

@@ -8,7 +8,7 @@ import numpy as np
 
 from gsest_xr._estimation.arrays import after, reciprocal
 from gsest_xr._estimation.samplings.sample import Chances, Flag, Sample, Streams
-from gsest_xr._types import Floats
+from gsest_xr._types import Bools, Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,15 +85,26 @@ class CensoredSample(Sample):
         own = survivors * per_risk * reciprocal(ended)
         return np.asarray(self.empirical**2 * (terms.cumsum(axis=1) - terms + own))
 
+    def with_more(self, observations: float, chosen: Bools) -> Floats:
+        """A late observation says little of early cells, so the estimate is made again."""
+        ended = self.counts[:, None] + observations * chosen[..., :-1] * (self.measure[:, None] > 0)
+        beyond = np.repeat(self.beyond[:, None], chosen.shape[1], axis=1)
+        beyond[..., -1] += observations * chosen[..., -1]
+        pmf = _from_hazards(ended, after(ended + beyond) + beyond)
+        return np.where(self.counted[:, None, None], pmf, np.nan)
+
     def replicates(self, row: int, draws: int, streams: Streams, prior: Floats) -> Floats:
         """The hazards are independent beta variables. The prior is censored as the data are."""
         counts, size = self.counts[row] + prior, (draws, prior.shape[-1])
         beyond = self.beyond[row] * counts.sum(axis=-1, keepdims=True) / self.units[row]
         shapes = counts, after(counts + beyond) + beyond
-        ended, survived = (streams.own.standard_gamma(shape, size) for shape in shapes)
-        hazard = ended * reciprocal(ended + survived)
-        return hazard * _product_before(1 - hazard)
+        return _from_hazards(*(streams.own.standard_gamma(shape, size) for shape in shapes))
+
+
+def _from_hazards(ended: Floats, survived: Floats) -> Floats:
+    hazard = ended * reciprocal(ended + survived)
+    return hazard * _product_before(1 - hazard)
 
 
 def _product_before(rows: Floats) -> Floats:
-    return np.hstack([np.ones((len(rows), 1)), rows[:, :-1].cumprod(axis=1)])
+    return np.concatenate([np.ones_like(rows[..., :1]), rows[..., :-1].cumprod(axis=-1)], axis=-1)

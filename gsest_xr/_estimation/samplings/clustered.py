@@ -1,7 +1,8 @@
 """Independent clusters of dependent, perhaps weighted, observations, drawn within strata."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
+from operator import iadd
 from typing import ClassVar, Self
 
 import numpy as np
@@ -49,7 +50,8 @@ class ClusteredSample(Sample):
         n, units = totals.sum(axis=1), occupied.sum(axis=1).astype(float)
         sizes = _stratum_sizes(stratum)
         degrees = np.minimum(units - 1, (sizes - 1).clip(0).sum(axis=1))
-        flags = _flags(n > 0, degrees, lonely=(sizes == 1).any(axis=1) & (units > 1))
+        alone = (np.take_along_axis(sizes, stratum.clip(0), 1) == 1) & (stratum >= 0)
+        flags = _flags(n > 0, degrees, alone & (units > 1)[:, None])
         usable = (n > 0) & ~failed(flags)
 
         p, spread = proportions(totals), variance.sum(axis=1)
@@ -107,7 +109,15 @@ class ClusteredSample(Sample):
         """A Bayesian bootstrap of the clusters' residuals, widened as Student's t is."""
         clusters, totals = self.clusters[row, None], self.clusters[row, None].sum(axis=1)
         residuals = _residuals(clusters, self.stratum[row, None], totals)[0]
-        drawn = _multipliers(streams.shared, draws, len(residuals), self.degrees[row]) @ residuals
+        drawn = reduce(
+            iadd,
+            (
+                _multipliers(streams.shared, part.start, draws, len(residuals[part]))
+                @ residuals[part]
+                for part in tasks.slices(len(residuals), _VALUES_IN_A_TASK // draws)
+            ),
+        )
+        drawn *= _widening(streams.shared, draws, self.degrees[row])
         drawn += self.empirical[row]
         np.maximum(drawn, 0, out=drawn)
         if prior.any():
@@ -120,12 +130,15 @@ class ClusteredSample(Sample):
         return (self.exposure * reciprocal(self.n[:, None]))[:, None]
 
 
-def _flags(counted: Bools, degrees: Floats, lonely: Bools) -> tuple[Flag, ...]:
+def _flags(counted: Bools, degrees: Floats, alone: Bools) -> tuple[Flag, ...]:
+    lonely = alone.max(axis=1)
     return (
         Flag(
             counted & lonely,
-            "A stratum has only one cluster, so its variance is unknown",
-            "Merge it with a similar stratum.",
+            "A stratum has only one cluster",
+            "Its variance is unknown, so merge it with a similar stratum. If it has other clusters "
+            "with no counts, list all along one dimension with the strata as a coordinate.",
+            units=alone,
         ),
         Flag(
             counted & ~lonely & (degrees < 1),
@@ -144,7 +157,7 @@ def _flags(counted: Bools, degrees: Floats, lonely: Bools) -> tuple[Flag, ...]:
 
 def _stratum_sizes(stratum: Ints) -> Ints:
     """Count the clusters in each table's strata."""
-    places = stratum.max() + 2
+    places = max(stratum.max(), 0) + 2
     numbered = stratum + 1 + places * np.arange(len(stratum))[:, None]
     return np.bincount(numbered.ravel(), minlength=len(stratum) * places).reshape(-1, places)[:, 1:]
 
@@ -172,9 +185,12 @@ def _residuals(clusters: Floats, stratum: Ints, totals: Floats) -> Floats:
     return residuals
 
 
-@lru_cache(maxsize=4)
-def _multipliers(seed: tuple[int, ...], draws: int, clusters: int, degrees: float) -> Floats:
+@lru_cache(maxsize=32)
+def _multipliers(seed: tuple[int, ...], first: int, draws: int, clusters: int) -> Floats:
     """All tables get the same ones, which keeps the covariance of tables that share clusters."""
-    rng = np.random.default_rng(seed)
-    weights = rng.standard_exponential((draws, clusters)) - 1
-    return np.asarray(weights * np.sqrt(degrees / rng.chisquare(degrees, (draws, 1))))
+    return np.random.default_rng([*seed, 1 + first]).standard_exponential((draws, clusters)) - 1
+
+
+@lru_cache(maxsize=32)
+def _widening(seed: tuple[int, ...], draws: int, degrees: float) -> Floats:
+    return np.sqrt(degrees / np.random.default_rng([*seed, 0]).chisquare(degrees, (draws, 1)))

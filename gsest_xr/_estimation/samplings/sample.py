@@ -1,7 +1,7 @@
 """The questions that every sampling answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -17,7 +17,7 @@ _NUMBERS_AT_ONCE = 2**18
 
 
 class Flag(NamedTuple):
-    """What is wrong with some `tables`, and perhaps which `cells` show it.
+    """What is wrong with some `tables`, and perhaps which `cells` or `units` show it.
 
     A fatal flag leaves those tables without an estimate.
     """
@@ -27,6 +27,7 @@ class Flag(NamedTuple):
     mend: str
     fatal: bool = True
     cells: Bools | None = None
+    units: Bools | None = None
 
 
 class Streams(NamedTuple):
@@ -163,6 +164,22 @@ class Sample(ABC):
         """Return the standard error of `empirical`, taking `pmf` for the truth in empty cells."""
         return np.sqrt(np.where(self.counts > 0, self.variance, pmf * reciprocal(self.exposure)))
 
+    def steps(self, observations: float) -> Floats:
+        """Return the share of the distribution that so many more observations give each cell."""
+        mass = observations * np.maximum(self.observation, 1)
+        # Unless there is a remainder, the estimate is conditional on the cells that could be seen.
+        possible = (self.measure > 0) & (self.open_ended | (self.exposure > 0))
+        return np.asarray(possible * mass / (self.exposure + mass))
+
+    def with_more(self, observations: float, chosen: Bools) -> Floats:
+        """Return the raw estimate with so many more observations in each `chosen` cell.
+
+        That is (table, probe, cell), with one more cell for the remainder if there can be one.
+        """
+        added = chosen * self.steps(observations)[:, None]
+        added /= np.maximum(added.sum(axis=2, keepdims=True), 1)
+        return np.asarray(self.empirical[:, None] * (1 - added.sum(axis=2, keepdims=True)) + added)
+
     @abstractmethod
     def replicates(self, row: int, draws: int, streams: Streams, prior: Floats) -> Floats:
         """Draw distributions that scatter about one table's `empirical` as that does about the
@@ -171,11 +188,15 @@ class Sample(ABC):
 
 
 def in_parts(
-    draw: Callable[[int, Streams], Floats], cells: int, draws: int, seed: int
-) -> list[Floats]:
+    draw: Callable[[int, Streams], Floats],
+    cells: int,
+    draws: int,
+    seed: int,
+    most: int = _NUMBERS_AT_ONCE,
+) -> Iterator[Floats]:
     """Call ``draw(size, streams)`` for sizes that add up to `draws` and take little memory."""
-    parts = tasks.slices(draws, _NUMBERS_AT_ONCE // cells)
-    return [draw(len(range(draws)[part]), Streams.of(seed, part=part.start)) for part in parts]
+    for part in tasks.slices(draws, min(most, _NUMBERS_AT_ONCE // cells)):
+        yield draw(len(range(draws)[part]), Streams.of(seed, part=part.start))
 
 
 def failed(flags: tuple[Flag, ...]) -> Bools:

@@ -156,17 +156,10 @@ def _probes(sample: Sample, observations: float, step: int, seed: int) -> Iterat
 
     Every cell gets its turn, and any remainder too. In a large table several share one.
     """
-    steps, rng = intervals.steps(sample, observations), np.random.default_rng(seed)
-    tables, cells = steps.shape
-    if sample.open_ended:
-        steps = np.hstack([steps, steps[:, -1:]])
-    places = steps.shape[1]
+    tables, places = len(sample.n), sample.counts.shape[1] + sample.open_ended
     count = min(places if tables == 1 else max(places, _PROBES_OF_A_BATCH), _MOST_PROBES)
-    rounds = -(-count // places)
-    turn = rng.permuted(np.tile(np.arange(places), (tables, rounds, 1)), axis=2) % count
+    rounds = np.tile(np.arange(places), (tables, -(-count // places), 1))
+    turn = np.random.default_rng(seed).permuted(rounds, axis=2) % count
     for part in tasks.slices(count, step):
         probe = np.arange(count)[part]
-        added = (turn[:, probe // places] == (probe % places)[:, None]) * steps[:, None]
-        added /= np.maximum(added.sum(axis=2, keepdims=True), 1)
-        kept = 1 - added.sum(axis=2, keepdims=True)
-        yield sample.empirical[:, None] * kept + added[..., :cells]
+        yield sample.with_more(observations, turn[:, probe // places] == (probe % places)[:, None])

@@ -10,12 +10,17 @@ import xarray as xr
 
 from gsest_xr._labelled.counting import doubts, rows
 from gsest_xr._labelled.counting.bins import from_bins, from_quantiles
-from gsest_xr._labelled.counting.cells import Cells, from_levels, from_values
+from gsest_xr._labelled.counting.cells import Cells, from_grid, from_levels, from_values
 from gsest_xr._labelled.inputs.arguments import check_known
 from gsest_xr._labelled.inputs.limits import check_size
 from gsest_xr._labelled.messages import listing, show, warn
 
-_READERS = {"bins": from_bins, "quantiles": from_quantiles, "levels": from_levels}
+_READERS = {
+    "bins": from_bins,
+    "quantiles": from_quantiles,
+    "levels": from_levels,
+    "grid": from_grid,
+}
 
 
 def count(
@@ -31,8 +36,9 @@ def count(
 
     Integers and durations get their full range, with zeros, and dates theirs in the step that
     they share; categoricals get their levels, booleans both values, and text the values seen.
-    Continuous values need `bins` or `quantiles`. Each of `bins`, `quantiles` and `levels` applies
-    to all columns or, as a mapping, to those named.
+    Continuous values need `bins` or `quantiles`, unless they label a dimension of a Dataset, as
+    latitudes do. Each of `bins`, `quantiles` and `levels` applies to all columns or, as a
+    mapping, to those named.
 
     Parameters
     ----------
@@ -81,6 +87,7 @@ def count(
     source = rows.read(data, names, weights)
     options = {"bins": bins, "quantiles": quantiles, "levels": levels}
     chosen = {name: _option_for(name, names, options) for name in names}
+    chosen |= {n: ("grid", data[n]) for n in names if not chosen[n][0] and _is_grid(data, n)}
     by_name = {
         name: _READERS[option](source, name, value) if option else from_values(source, name)
         for name, (option, value) in chosen.items()
@@ -99,6 +106,13 @@ def count(
     given = {name: option for name, (option, _) in chosen.items()}
     doubts.raise_doubts(result, data, given, weights, row_count)
     return result
+
+
+def _is_grid(data: Any, name: Hashable) -> bool:
+    """Say whether `name` is a Dataset's dimension with fractions as labels, as latitude is."""
+    if not (isinstance(data, xr.Dataset) and name in data.dims and data[name].dtype.kind == "f"):
+        return False
+    return bool(np.isfinite(data[name]).all() and (data[name] % 1).any())
 
 
 def _option_for(name: Hashable, names: list[Hashable], options: dict[str, Any]) -> tuple[Any, Any]:

@@ -47,6 +47,10 @@ def from_levels(rows: Rows, name: Hashable, levels: Any) -> Cells:
     return _listed(ranked(labels))  # so that a fit keeps them
 
 
+def from_grid(rows: Rows, name: Hashable, coordinate: xr.DataArray) -> Cells:
+    return _listed(as_index(coordinate).unique())
+
+
 def from_values(rows: Rows, name: Hashable) -> Cells:
     """Use a categorical's levels, the full range of whole numbers or times, or the values seen."""
 

@@ -56,10 +56,12 @@ class Block:
     def cell(self, cell: int) -> str:
         return self._describe(self.layout.positions(cell))
 
+    def unit(self, unit: int) -> str:
+        return self._describe(_places(self.own, unit))
+
     def first_cell(self, flagged: Bools) -> str:
         row, *inner, cell = map(int, np.unravel_index(flagged.argmax(), flagged.shape))
-        own = [self._describe(_places(self.own, place)) for place in inner]
-        return ", ".join(filter(None, [self.table(row), *own, self.cell(cell)]))
+        return ", ".join(filter(None, [self.table(row), *map(self.unit, inner), self.cell(cell)]))
 
     def _describe(self, positions: Mapping[Hashable, int]) -> str:
         return ", ".join(f"{dim}={show(self.labels[dim][at])}" for dim, at in positions.items())

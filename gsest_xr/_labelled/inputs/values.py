@@ -92,8 +92,9 @@ def report(block: Block, sample: Sample) -> None:
         if not flag.tables.any():
             continue
         where = block.tables(flag.tables)
-        if flag.cells is not None:
-            where += f", first at {block.cell(int(flag.cells[flag.tables.argmax()].argmax()))}"
+        for flagged, name in ((flag.cells, block.cell), (flag.units, block.unit)):
+            if flagged is not None:
+                where += f", first at {name(int(flagged[flag.tables.argmax()].argmax()))}"
         if flag.fatal and not block.batch:
             raise ValueError(f"{flag.cause}{where}. {flag.mend}")
         warn(f"{flag.cause}{where}{'; the estimate there is NaN' * flag.fatal}. {flag.mend}")

@@ -79,3 +79,10 @@ def test_cells_that_nobody_reached_belong_to_the_remainder():
 def test_bad_input(ended, beyond, options, message):
     with pytest.raises(ValueError, match=message):
         ended.gs.fit(sampling=gs.Censored(beyond), **options)
+
+
+def test_late_censoring_does_not_widen_an_early_interval():
+    ended, beyond = table([1, 0, 2, 4, 3, 0, 1, 0]), table([0, 0, 7, 24, 20, 5, 1, 1])
+    fit = ended.gs.fit(sampling=gs.Censored(beyond))
+    early = fit.gs.derive(lambda p: p.isel(x=slice(3)).sum("x"), draws=20_000, seed=0)
+    assert_allclose(early.ci, stats.binomtest(3, 69).proportion_ci(), rtol=0.1)

@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -88,7 +90,7 @@ def test_the_scale_of_the_weights_changes_nothing():
 @pytest.mark.parametrize(
     ("counts", "sampling", "message"),
     [
-        (TOTALS[:27], SURVEY.sampling, "only one cluster"),
+        (TOTALS[:27], SURVEY.sampling, "only one cluster, first at psu=13"),
         (YEARS.where(YEARS.year == 3, 0), gs.Clustered("year"), "All counts lie in one cluster"),
         (YEARS, gs.Clustered("month"), r"sampling names \['month'\]"),
         (YEARS, gs.Clustered(["year", "x"]), "one dimension of clusters"),
@@ -110,3 +112,14 @@ def test_tables_that_share_clusters_keep_their_covariance():
     first = twins.gs.derive(lambda p: p.isel(x=0), seed=0).ci.diff("ci_bound")[0]
     gap = twins.gs.derive(lambda p: p.isel(x=0).diff("site"), seed=0).ci.diff("ci_bound")
     assert gap.item() < first.item() / 2
+
+
+def test_many_clusters_take_little_memory_and_give_the_same_width():
+    homes = table(np.random.default_rng(0).poisson([2, 1], (4000, 2)), "home", "x")
+    fit = homes.gs.fit(sampling=gs.Clustered("home"))
+    tracemalloc.start()
+    simulated = fit.gs.band(method="monte-carlo", draws=5000, seed=0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 4000 * 5000 * 8 / 4
+    assert_allclose(simulated.critical_value, fit.gs.band().critical_value, rtol=0.05)

@@ -217,3 +217,10 @@ def test_counts_of_whole_numbers_are_saved_as_they_are(tmp_path):
     counts.to_netcdf(tmp_path / "counts.nc")
     counts.to_zarr(tmp_path / "counts.zarr", consolidated=False)
     assert xr.load_dataarray(tmp_path / "counts.nc").identical(counts)
+
+
+def test_the_latitudes_of_a_grid_are_their_own_levels():
+    rain = xr.DataArray([[0, 1, 1], [2, 0, 0]], {"lat": [50.25, 50.1]}, ["lat", "day"], "mm")
+    counts = gs.count(rain.to_dataset(), ["lat", "mm"])
+    assert counts.lat.values.tolist() == [50.25, 50.1]
+    assert counts.values.tolist() == [[1, 2, 0], [2, 0, 1]]
