@@ -11,13 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gsest_xr._estimation.arrays import proportions
-from gsest_xr._estimation.samplings.sample import Sample, Streams
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._estimation.targets import Member, apply_each, tuned
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints, Nodes
 
 # A target costs many times what the rest of a draw does.
 DRAWS_FOR_A_TARGET = 4
+# The target's error is far from evenly spread, so more cells do not pin `beta` down further.
+_MOST_DEGREES = 8
 # Stands for gamma draws too small for a float, so that no possible cell is given exactly 0.
 _TINY = 1e-30
 
@@ -29,6 +32,7 @@ class Posterior(NamedTuple):
     order: Order
     members: Sequence[Member]
     beta: Floats
+    pmf: Floats
     degrees_of_freedom: float
 
     @classmethod
@@ -37,11 +41,13 @@ class Posterior(NamedTuple):
     ) -> "Posterior":
         """`beta` is known about as well as a variance is from the cells that the mixture moved."""
         moved = np.count_nonzero(np.abs(pmf - table.empirical[0]) > 1e-12)
-        degrees = max(1.0, min(float(moved - 1), float(1 / np.sum(proportions(pmf) ** 2))))
+        degrees = max(
+            1.0, min(float(moved - 1), float(1 / np.sum(proportions(pmf) ** 2)), _MOST_DEGREES)
+        )
         used = np.flatnonzero(beta)
         maps = [members[at] for at in used.tolist()]
         maps = tuned(maps, table.counts[0], table.exposed_measure[0], order)
-        return cls(table, order, maps, beta[used], degrees)
+        return cls(table, order, maps, beta[used], pmf, degrees)
 
     def draw(self, draws: int, streams: Streams) -> Floats:
         table, rng = self.table, streams.own
@@ -54,6 +60,9 @@ class Posterior(NamedTuple):
             beta = self._drawn_beta(draws, rng)[:, None]
             prior += beta / (1 - beta) * np.repeat(targets, DRAWS_FOR_A_TARGET, axis=0)[:draws]
         drawn = table.replicates(0, draws, streams, prior)
+        if np.isfinite(degrees := table.degrees_of_freedom[0]):  # as Student's t widens the normal
+            wider = np.sqrt(degrees / rng.chisquare(degrees, (draws, 1)))
+            drawn = proportions((self.pmf + wider * (drawn - self.pmf)).clip(0))
         drawn += _TINY * (weak > 0)
         return drawn
 

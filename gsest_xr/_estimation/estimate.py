@@ -37,7 +37,9 @@ class Recipe:
             return None
         if self.members[0].fixed:
             return "fixed"
-        return "isotonic" if self.members[0].name == "isotonic" else None
+        # The formula needs the score to weigh the cells as the projection does.
+        plain = self.members[0].name == "isotonic" and sample.visibility is None
+        return "isotonic" if plain else None
 
 
 class Estimate(NamedTuple):
@@ -105,7 +107,7 @@ def hold_out(
         return held_out.from_removal(counts, measure, removal)
     if shortcut == "fixed":
         target = applied(members, sample, recipe.order)
-        return held_out.from_fixed(counts, measure, target / counts.sum())
+        return held_out.from_fixed(counts, sample.scoring_measure, target / counts.sum())
     folds = sample.folds(recipe.folds, recipe.seed)
     return held_out.by_refitting(sample, recipe.order, members, folds)
 
@@ -131,6 +133,16 @@ def _for_table(table: Sample, recipe: Recipe) -> list[Member]:
 
 
 def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
+    mass, beta, score = _validated(sample, recipe)
+    beta[~sample.counted] = np.nan
+    targets = [sample.distribution(own) for own in mass.swapaxes(0, 1)]
+    joined = targets[0][:, None] if len(targets) == 1 else np.stack(targets, axis=1)
+    pmf = mixture(sample.empirical, joined, beta)
+    return Estimate(pmf, joined, beta, score, np.tile(recipe.order.rising, (len(beta), 1)))
+
+
+def _validated(sample: Sample, recipe: Recipe) -> tuple[Floats, Floats, Floats]:
+    """Return the members' mass, their `beta`, and the cross-validated score."""
     counts, measure, members = sample.counts, sample.exposed_measure, recipe.members
     stated = _stated_beta(sample, recipe)
     beta, score = np.zeros((len(counts), len(members))), np.full(len(counts), np.nan)
@@ -166,11 +178,7 @@ def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
             rows = np.flatnonzero(sample.units > 1 if together > 1 else sample.counted)
             parts = [rows[part] for part in tasks.slices(len(rows), together)]
             tasks.run(validate, parts, "tables", threaded=together > 1 and len(parts) > 1)
-    beta[~sample.counted] = np.nan
-    for member in range(len(members)):
-        targets[:, member] = sample.distribution(targets[:, member])
-    pmf = mixture(sample.empirical, targets, beta)
-    return Estimate(pmf, targets, beta, score, np.tile(recipe.order.rising, (len(counts), 1)))
+    return targets, beta, score
 
 
 def _tables_at_once(sample: Sample, recipe: Recipe) -> int:

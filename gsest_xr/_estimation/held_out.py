@@ -80,7 +80,7 @@ def by_refitting(
     There may be several tables only if there are folds, and all members are `blockwise`.
     """
     counts, measure = sample.counts, sample.exposed_measure
-    per_measure = reciprocal(measure)
+    per_measure = reciprocal(sample.scoring_measure)
     if folds is None:
         cell = np.flatnonzero(counts)[None, :, None]
         times, unit_per_measure = counts[0, cell], per_measure[0, cell]

@@ -55,23 +55,47 @@ def tails(parts: Iterable[Floats], draws: int, prob: float) -> tuple[Span, Span]
     return Span(low[..., -1], -high[..., -1]), Span(low[..., 0], -high[..., 0])
 
 
-def interval(centre: Floats, middle: Span, drawn: Span, one: Span, several: Span) -> Span:
+def interval(
+    centre: Floats, middle: Span, drawn: Span, one: Span, several: Span, stretch: Floats | float
+) -> Span:
     """Widen the `middle` of the draws, within all that was seen.
 
     `centre` is the function of the raw estimate. `one` and `several` are its ranges after one more
-    observation, and after the `missable` number.
+    observation, and after the `missable` number. `stretch` allows for an estimated variance.
     """
     with np.errstate(invalid="ignore"):  # a function may be infinite
         width = middle.upper - middle.lower
         agreed = ~(width > 1e-12 * np.abs(centre))
         down, up = (
             np.fmin(move.clip(0), _MOST_WIDENING * width)
-            for move in (centre - one.lower, one.upper - centre)
+            + np.nan_to_num((stretch - 1) * half.clip(0))
+            for move, half in (
+                (centre - one.lower, centre - middle.lower),
+                (one.upper - centre, middle.upper - centre),
+            )
         )
         seen, hidden = drawn.join(several), middle.join(several)
         return Span(
             np.where(agreed, hidden.lower, np.fmax(middle.lower - down, seen.lower)),
             np.where(agreed, hidden.upper, np.fmin(middle.upper + up, seen.upper)),
+        )
+
+
+def with_jumps(
+    found: Span, centre: Floats, middle: Span, seen: Span, occupied: Span, beyond: Span
+) -> Span:
+    """Allow for a term that no count bears on, such as one group's empty tail in a difference.
+
+    `occupied` is the function's range when the `missable` observations fall in an occupied cell,
+    and `beyond` the nearest values outside that which an empty cell gives. The jump between them is
+    slight for a mean, and a whole term for an empty tail. It adds to the noise in squares,
+    within the range `seen`.
+    """
+    with np.errstate(invalid="ignore"):
+        down = np.hypot(centre - middle.lower, occupied.lower - beyond.lower)
+        up = np.hypot(middle.upper - centre, beyond.upper - occupied.upper)
+        return found.join(
+            Span(np.maximum(centre - down, seen.lower), np.minimum(centre + up, seen.upper))
         )
 
 

@@ -42,5 +42,6 @@ def seconds(sample: Sample, recipe: Recipe) -> float:
     if sample.multinomial:
         return seconds_to_refit(sample, recipe) + refits * tuning
     # At most one refit for each observation, and for each cell in each window.
-    refits = min(sample.n.sum(), refits * (2 if sample.open_ended else recipe.order.size))
-    return float(refits * (tuning + 1e-3 + 1e-6 * recipe.order.size))
+    cells = recipe.order.size
+    windows = 2 if sample.open_ended else cells
+    return float(min(sample.n.sum(), refits * windows) * (tuning + 1e-3 + 1e-7 * cells * windows))

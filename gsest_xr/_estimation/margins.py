@@ -9,12 +9,13 @@ import numpy as np
 from gsest_xr._estimation import intervals
 from gsest_xr._estimation.arrays import reciprocal
 from gsest_xr._estimation.intervals import Span
-from gsest_xr._estimation.samplings.sample import Sample, Streams
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Ints
 
-_DRAWS = 999
+_FEWEST_DRAWS = 999
 _NUMBERS_AT_ONCE = 2**20
 _FEWEST_DRAWS_AT_ONCE = 25  # or merging their extremes would take longer than drawing them
 _CELLS_AT_ONCE = 128  # whose draws fit in a processor's cache
@@ -58,17 +59,19 @@ class _Line(NamedTuple):
         below, above = (pmf[:, np.isinf(end)].sum(axis=1) > 1e-9 for end in (self.left, self.right))
         return below, above
 
-    def quantiles(self, cdf: Floats, levels: Floats, open_cell: float) -> Floats:
-        """Invert each `cdf`. In an open cell take the end on the side of `open_cell`, or NaN."""
+    def quantiles(self, cdf: Floats, levels: Floats, side: int = 0) -> Floats:
+        """Invert each `cdf`, and take the end of the cell on that `side`.
+
+        With no side, interpolate within the cell, or give NaN if it is open.
+        """
         cell = np.sum(cdf[:, None, :-1] < levels[:, None] - 1e-12, axis=2)
-        before, at = (
-            np.take_along_axis(np.pad(cdf, ((0, 0), (1, 0))), cell + i, 1) for i in (0, 1)
-        )
+        if side:
+            return np.asarray((self.left if side < 0 else self.right)[cell])
+        padded = np.pad(cdf, ((0, 0), (1, 0)))
+        before, at = (np.take_along_axis(padded, cell + step, axis=1) for step in (0, 1))
         share = ((levels - before) * reciprocal(at - before)).clip(0, 1)
-        end = self.left if open_cell < 0 else self.right if open_cell > 0 else self.left * np.nan
-        is_open = np.isinf(self.left) | np.isinf(self.right)
         inside = self.start[cell] + share * self.width[cell]
-        return np.asarray(np.where(is_open[cell], end[cell], inside))
+        return np.where(np.isinf(self.left[cell]) | np.isinf(self.right[cell]), np.nan, inside)
 
 
 class _Question(NamedTuple):
@@ -81,6 +84,10 @@ class _Question(NamedTuple):
     prob: float
     seed: int
     gammas: Callable[..., Floats]
+
+    @property
+    def draws(self) -> int:
+        return draws_for(self.prob)
 
     def margin(self, rows: Floats) -> Floats:
         """Sum probabilities onto the cells of the `line`."""
@@ -100,7 +107,7 @@ def describe(
     use the same random numbers, so a table's answer does not depend on its batch.
     """
     line, found = _Line.of(ruler), np.empty((len(pmf), 4, 2 + len(levels)))
-    gammas = lru_cache(32 if len(line.left) * _DRAWS <= _NUMBERS_AT_ONCE else 0)(_gammas)
+    gammas = lru_cache(32 if len(line.left) * draws_for(prob) <= _NUMBERS_AT_ONCE else 0)(_gammas)
     question = _Question(order, ruler, line, levels, prob, seed, gammas)
 
     def one_task(rows: slice) -> None:
@@ -109,7 +116,7 @@ def describe(
             margin = question.margin(probabilities)
             unknown = np.logical_or(*line.unbounded(margin))[:, None]
             found[rows, column, :2] = np.where(unknown, np.nan, _moments(margin, line))
-            found[rows, column, 2:] = line.quantiles(margin.cumsum(axis=1), levels, np.nan)
+            found[rows, column, 2:] = line.quantiles(margin.cumsum(axis=1), levels)
         held = Span.of(found[rows, :2], axis=1).join(_bounds(part, question))
         found[rows, 2], found[rows, 3] = held
 
@@ -117,9 +124,18 @@ def describe(
     return found
 
 
-def seconds(sample: Sample, ruler: Ruler) -> float:
+def draws_for(prob: float) -> int:
+    """Leave at least ten draws outside an interval."""
+    return max(_FEWEST_DRAWS, round(10 / (1 - prob)) - 1)
+
+
+def seconds(sample: Sample, ruler: Ruler, prob: float) -> float:
     """Guess how long one table takes, within a factor of a few."""
-    return 1e-7 * _DRAWS * (len(ruler.places) if sample.multinomial else sample.counts.shape[1])
+    return (
+        1e-7
+        * draws_for(prob)
+        * (len(ruler.places) if sample.multinomial else sample.counts.shape[1])
+    )
 
 
 def _mean_and_sd(moments: Floats, origin: Floats) -> Floats:
@@ -137,13 +153,15 @@ def _bounds(sample: Sample, question: _Question) -> Span:
     raw, line, prob = question.margin(sample.empirical), question.line, question.prob
     centre = np.hstack([_moments(raw, line), raw.cumsum(axis=1)])
     cells = len(line.left) if sample.multinomial else question.order.size
-    parts = tasks.slices(_DRAWS, max(_NUMBERS_AT_ONCE // cells, _FEWEST_DRAWS_AT_ONCE))
+    parts = tasks.slices(question.draws, max(_NUMBERS_AT_ONCE // cells, _FEWEST_DRAWS_AT_ONCE))
     spans = np.empty((2, 2, *centre.shape))
     for rows in tasks.slices(len(raw), _CELLS_AT_ONCE // len(line.left)):
         draw = partial(_statistics, sample.take(rows), question, centre[rows, :1])
-        spans[:, :, rows] = intervals.tails(map(draw, parts), _DRAWS, prob)
+        spans[:, :, rows] = intervals.tails(map(draw, parts), question.draws, prob)
     one, several = (_after_more(sample, question, centre, k) for k in (1, intervals.missable(prob)))
-    lower, upper = intervals.interval(centre, Span(*spans[0]), Span(*spans[1]), one, several)
+    lower, upper = intervals.interval(
+        centre, Span(*spans[0]), Span(*spans[1]), one, several, sample.stretch(prob)[:, None]
+    )
 
     below, above = line.unbounded(raw)
     lower[below, 0], upper[above, 0], upper[below | above, 1] = -np.inf, np.inf, np.inf
@@ -156,7 +174,7 @@ def _bounds(sample: Sample, question: _Question) -> Span:
 
 def _statistics(sample: Sample, question: _Question, mean: Floats, part: slice) -> Floats:
     """Draw the mean, the deviation and the distribution function, as (table, statistic, draw)."""
-    order, ruler, size = question.order, question.ruler, len(range(_DRAWS)[part])
+    order, ruler, size = question.order, question.ruler, len(range(question.draws)[part])
     values = np.zeros((len(mean), 2 + len(question.line.left), size))
     cells = values[:, 2:]
     if sample.multinomial:

@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from gsest_xr._estimation.arrays import proportions, reciprocal
-from gsest_xr._estimation.samplings.sample import Sample, Streams, in_parts
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.streams import Streams, in_parts
 from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints
@@ -46,7 +47,8 @@ def of_flatness(sample: Sample, orders: Sequence[Order], draws: int, seed: int) 
                 drawn[:, flat > 0] = tables
             else:
                 drawn = n * flat + _noise(sample, rows[0], size, streams)
-            return _trend(drawn, np.broadcast_to(measure[rows[0]], drawn.shape), orders, n)
+            found = _trend(drawn, np.broadcast_to(measure[rows[0]], drawn.shape), orders, n)
+            return found * _unsure_scale(sample, rows[0], size, streams)
 
         p_value[rows] = _simulated_p(statistic[rows], trend, len(flat), draws, seed)
 
@@ -78,17 +80,18 @@ def _of_one_order(sample: Sample, order: Order, draws: int, seed: int) -> Floats
         fitted, block = level * measure[rows], _blocks(order, level)
         statistic = np.sum((counts[rows] - fitted) ** 2 * reciprocal(fitted), axis=1)
         statistic[statistic < 1e-10] = 0
-        p_value = np.ones(len(fitted))
-        if sample.multinomial:
+        p_value = (statistic == 0).astype(float)
+        if sample.countable:
             # Equal neighbours may as well be one block as two, so each view counts half.
             tilted = counts[rows] + _slight_fall(order, level) * measure[rows]
             finest = _blocks(order, isotonic.project(order, tilted, measure[rows]))
             cumulants = (_cumulants(fitted, block) + _cumulants(fitted, finest)) / 2
             p_value = _gamma_tail(statistic, *cumulants)
-        else:
+        if not sample.multinomial:  # the exposure is estimated, so the weaker evidence stands
             for row in np.flatnonzero(statistic).tolist():
                 misfit = _misfit_by_chance(sample, rows.start + row, fitted[row], block[row])
-                p_value[row] = _sequential_p(statistic[row], misfit, order.size, draws, seed)
+                simulated = _sequential_p(statistic[row], misfit, order.size, draws, seed)
+                p_value[row] = max(p_value[row], simulated)
         found[:, rows] = statistic, p_value
 
     tasks.for_rows(test, counts.shape, "tests")
@@ -165,16 +168,22 @@ def _misfit_by_chance(
         noise = _noise(sample, row, size, streams)
         sums = np.add.reduceat(noise[:, by_block], starts, axis=1)
         within = np.einsum("dc,dc,c->d", noise, noise, reciprocal(fitted))
-        return np.asarray(within - np.einsum("db,db,b->d", sums, sums, per_total))
+        within -= np.einsum("db,db,b->d", sums, sums, per_total)
+        return np.asarray(within * _unsure_scale(sample, row, size, streams))
 
     return misfit
 
 
 def _noise(sample: Sample, row: int, size: int, streams: Streams) -> Floats:
-    noise = sample.replicates(row, size, streams, np.zeros(sample.counts.shape[1]))
-    noise -= sample.empirical[row]
+    noise = sample.errors(row, size, streams)
     noise *= sample.exposure[row]
     return noise
+
+
+def _unsure_scale(sample: Sample, row: int, size: int, streams: Streams) -> Floats | float:
+    """Draw the true variance over the estimated one."""
+    degrees = sample.degrees_of_freedom[row]
+    return degrees / streams.own.chisquare(degrees, size) if np.isfinite(degrees) else 1.0
 
 
 def _simulated_p(

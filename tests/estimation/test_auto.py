@@ -27,7 +27,8 @@ def score_at_fixed_tuning(counts, fit, loss, measure):
     """Return the leave-one-out score as a function of beta, with the members' `near` maps."""
     x, order = counts.values.ravel() * 1.0, Order.decreasing(*map(Factor, counts.shape))
     one = np.eye(len(x))[x > 0]
-    maps = [targets.named(name, order).near(x, measure, order) for name in fit.member.values]
+    members = [targets.named(name, order) for name in fit.member.values]
+    maps = [member.apply for member in targets.tuned(members, x, measure, order)]
     refits = np.stack([near(x - one, measure, order) for near in maps], axis=-1)
 
     def score(beta):
@@ -123,7 +124,7 @@ def test_one_count_or_one_cell_leaves_only_the_reserved_share(counts, score):
 def test_gives_way_to_a_target_that_knows_better():
     p = table(np.arange(40) % 4 == 0) / 10
     fit = (10 * p).astype(int).gs.fit(target=["auto", p], gaps="fill")
-    assert fit.beta.sel(member="given") > 0.98
+    assert_allclose(fit.beta.sel(member="given"), 10 / (10 + 5))  # all but the smaller reserve
     assert fit.pmf.min() > 0
 
 

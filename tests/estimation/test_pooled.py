@@ -84,6 +84,7 @@ def test_a_selection_keeps_every_method():
         ("x", "separate tables"),
         ({"lat": 2}, "must be odd"),
         ({"lat": 0}, "at least 1"),
+        ({"lat": 1}, "no other table"),
         ([], "one or more"),
     ],
 )

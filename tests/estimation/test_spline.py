@@ -114,7 +114,10 @@ def test_one_step_follows_nearby_tables(name, shape):
     x, order, rng = sample(shape, 500), grid(shape), np.random.default_rng(4)
     member, measure = targets.named(name, order), np.ones(order.size)
     rows = np.vstack([rng.binomial(x.astype(int), 0.9, (10, len(x))), rng.gamma(x + 0.05)])
-    near, whole = member.near(x, measure, order), member.apply(x[None], measure, order)
+    near, whole = (
+        targets.tuned([member], x, measure, order)[0].apply,
+        member.apply(x[None], measure, order),
+    )
     assert_allclose(near(x[None], measure, order), whole)
     stepped, exact = near(rows, measure, order), member.apply(rows, measure, order)
     assert stepped.min() > 0

@@ -23,4 +23,5 @@ def bounds(sample: Sample, prob: float) -> tuple[Floats, Floats]:
         intervals.cumulative_span(centre, sample.steps(more), sample.open_ended)
         for more in (1, intervals.missable(prob))
     )
-    return Span(one.lower - reach, one.upper + reach).join(several)
+    lower, upper = Span(one.lower - reach, one.upper + reach).join(several)
+    return np.maximum.accumulate(lower, 1), np.minimum.accumulate(upper[:, ::-1], 1)[:, ::-1]

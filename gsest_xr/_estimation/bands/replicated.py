@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gsest_xr._estimation.samplings.sample import Sample, Streams, in_parts
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.streams import Streams, in_parts
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
@@ -13,9 +14,10 @@ def reach(sample: Sample, prob: float, draws: int, seed: int, cumulative: bool =
 
     def one_table(row: int) -> float:
         def maxima(size: int, streams: Streams) -> Floats:
-            errors = sample.replicates(row, size, streams, np.zeros(cells)) - sample.empirical[row]
+            errors = sample.errors(row, size, streams)
             return np.asarray(np.abs(errors.cumsum(axis=1) if cumulative else errors).max(axis=1))
 
         return float(np.quantile(np.concatenate([*in_parts(maxima, cells, draws, seed)]), prob))
 
-    return np.array(tasks.run(one_table, range(len(sample.n)), "replicates"))
+    found = np.array(tasks.run(one_table, range(len(sample.n)), "replicates"))
+    return np.asarray(found * sample.stretch(prob))

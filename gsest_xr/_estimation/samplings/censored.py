@@ -7,7 +7,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from gsest_xr._estimation.arrays import after, reciprocal
-from gsest_xr._estimation.samplings.sample import Chances, Flag, Sample, Streams
+from gsest_xr._estimation.samplings.sample import Chances, Flag, Sample
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._types import Bools, Floats
 
 
@@ -56,8 +57,11 @@ class CensoredSample(Sample):
         )
 
     def distribution(self, mass: Floats) -> Floats:
+        """A remainder that Kaplan-Meier lacks is shared out, if it is well within the noise."""
         pmf = super().distribution(mass)
-        return np.asarray(pmf / np.maximum(pmf.sum(axis=1, keepdims=True), 1))
+        total, raw = (rows.sum(axis=1) for rows in (pmf, super().distribution(self.counts)))
+        slight = (raw > 1 - 1e-12) & (1 - total < 0.5 * reciprocal(np.sqrt(self.units)))
+        return np.asarray(pmf / np.where(slight | (total > 1), total, 1)[:, None])
 
     def extras(self, pmf: Floats) -> dict[str, Floats]:
         remainder = 1 - pmf.sum(axis=1)
@@ -97,12 +101,24 @@ class CensoredSample(Sample):
         """The hazards are independent beta variables. The prior is censored as the data are."""
         counts, size = self.counts[row] + prior, (draws, prior.shape[-1])
         beyond = self.beyond[row] * counts.sum(axis=-1, keepdims=True) / self.units[row]
+        # If the longest lifetime ended, it may be only because a longer one was censored.
+        last = np.flatnonzero(self.counts[row] + self.beyond[row])[-1]
+        beyond[..., last] += (1 - self.exposure[row, last] / self.n[row]) / 2
         shapes = counts, after(counts + beyond) + beyond
-        return _from_hazards(*(streams.own.standard_gamma(shape, size) for shape in shapes))
+        pmf = _from_hazards(*(streams.own.standard_gamma(shape, size) for shape in shapes))
+        # The remainder may lie in any cell that nobody was followed into. A third of the draws put
+        # it in the first of those, a third spread it over the first few, and a third after them.
+        unseen = np.flatnonzero((self.exposure[row] == 0) & (self.measure[row] > 0))
+        if len(unseen):
+            kind = streams.own.integers(3, size=(draws, 1))
+            few = 1 + streams.own.integers(len(unseen), size=(draws, 1)) * (kind == 1)
+            each = (1 - pmf.sum(axis=1, keepdims=True)).clip(0) * (kind < 2) / few
+            pmf[:, unseen] += each * (np.arange(len(unseen)) < few)
+        return pmf
 
 
 def _from_hazards(ended: Floats, survived: Floats) -> Floats:
-    hazard = ended * reciprocal(ended + survived)
+    hazard = np.divide(ended, ended + survived, out=np.zeros(ended.shape), where=ended > 0)
     return hazard * _product_before(1 - hazard)
 
 

@@ -1,14 +1,14 @@
 """Independent clusters of dependent, perhaps weighted, observations, drawn within strata."""
 
-from dataclasses import dataclass
-from functools import lru_cache, reduce
-from operator import iadd
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
 
 from gsest_xr._estimation.arrays import proportions, reciprocal
-from gsest_xr._estimation.samplings.sample import Flag, Sample, Streams, failed
+from gsest_xr._estimation.samplings.sample import Flag, Sample, failed
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats, Ints
 
@@ -73,6 +73,12 @@ class ClusteredSample(Sample):
             degrees=degrees,
         )
 
+    @classmethod
+    def pool(cls, clusters: Floats, measure: Floats, stratum: Ints) -> Sample:
+        """A pool needs no variance, so one cluster will do."""
+        sample = cls.of(clusters, measure, stratum)
+        return replace(sample, counts=clusters.sum(axis=1), exposure=sample.n[:, None], flags=())
+
     def folds(self, number: int | None, seed: int) -> Floats:
         """Hold out each cluster, or each of a `number` of random groups of them.
 
@@ -106,24 +112,19 @@ class ClusteredSample(Sample):
         return self.degrees
 
     def replicates(self, row: int, draws: int, streams: Streams, prior: Floats) -> Floats:
-        """A Bayesian bootstrap of the clusters' residuals, widened as Student's t is."""
-        clusters, totals = self.clusters[row, None], self.clusters[row, None].sum(axis=1)
-        residuals = _residuals(clusters, self.stratum[row, None], totals)[0]
-        drawn = reduce(
-            iadd,
-            (
-                _multipliers(streams.shared, part.start, draws, len(residuals[part]))
-                @ residuals[part]
-                for part in tasks.slices(len(residuals), _VALUES_IN_A_TASK // draws)
-            ),
-        )
-        drawn *= _widening(streams.shared, draws, self.degrees[row])
-        drawn += self.empirical[row]
-        np.maximum(drawn, 0, out=drawn)
+        """A Bayesian bootstrap of the clusters in each stratum, with the design's variance."""
+        stratum, clusters = self.stratum[row].astype(np.int64).tobytes(), self.clusters[row]
+        drawn = np.empty((draws, clusters.shape[1]))
+        for part in tasks.slices(draws, _VALUES_IN_A_TASK // len(clusters)):
+            weights = _bootstrap((*streams.shared, part.start), len(drawn[part]), stratum)
+            np.matmul(weights, clusters, out=drawn[part])
         if prior.any():
-            drawn += streams.own.standard_gamma(prior, drawn.shape) / self.exposure[row]
-        drawn /= drawn.sum(axis=1, keepdims=True)
-        return np.asarray(drawn)
+            drawn += streams.own.standard_gamma(prior, drawn.shape) / self._scale[row]
+        totals = drawn.sum(axis=1)
+        if not totals.all():  # a small group's few clusters may all be left out
+            drawn[totals == 0], totals[totals == 0] = self.empirical[row], 1
+        drawn /= totals[:, None]
+        return drawn
 
     @property
     def _scale(self) -> Floats:
@@ -186,11 +187,18 @@ def _residuals(clusters: Floats, stratum: Ints, totals: Floats) -> Floats:
 
 
 @lru_cache(maxsize=32)
-def _multipliers(seed: tuple[int, ...], first: int, draws: int, clusters: int) -> Floats:
-    """All tables get the same ones, which keeps the covariance of tables that share clusters."""
-    return np.random.default_rng([*seed, 1 + first]).standard_exponential((draws, clusters)) - 1
+def _bootstrap(seed: tuple[int, ...], draws: int, strata: bytes) -> Floats:
+    """Weight each stratum's ``k`` clusters by a Dirichlet with the parameter ``1 - 2 / k``.
 
-
-@lru_cache(maxsize=32)
-def _widening(seed: tuple[int, ...], draws: int, degrees: float) -> Floats:
-    return np.sqrt(degrees / np.random.default_rng([*seed, 0]).chisquare(degrees, (draws, 1)))
+    Of two clusters that picks one. All tables get the same weights, which keeps the covariance of
+    tables that share clusters.
+    """
+    rng, stratum = np.random.default_rng(seed), np.frombuffer(strata, np.int64)
+    sequence = np.argsort(stratum, kind="stable")[np.count_nonzero(stratum < 0) :]
+    _, starts, sizes = np.unique(stratum[sequence], return_index=True, return_counts=True)
+    shares = rng.standard_gamma(np.repeat(1 - 2 / sizes, sizes), (draws, len(sequence)))
+    pairs = starts[sizes == 2]
+    shares[np.arange(draws)[:, None], pairs + rng.integers(2, size=(draws, len(pairs)))] = 1
+    weights = np.zeros((draws, len(stratum)))
+    weights[:, sequence] = shares * np.repeat(sizes / np.add.reduceat(shares, starts, 1), sizes, 1)
+    return weights

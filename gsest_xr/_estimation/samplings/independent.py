@@ -5,7 +5,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from gsest_xr._estimation.samplings.sample import Sample, Streams
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._types import Floats
 
 

@@ -1,7 +1,7 @@
 """The questions that every sampling answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
@@ -9,11 +9,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from gsest_xr._estimation.arrays import reciprocal
-from gsest_xr._solvers import tasks
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._types import Bools, Floats, Ints
 
 _LARGEST_URN = 10**9  # NumPy's limit for drawing without replacement
-_NUMBERS_AT_ONCE = 2**18
 
 
 class Flag(NamedTuple):
@@ -28,17 +27,6 @@ class Flag(NamedTuple):
     fatal: bool = True
     cells: Bools | None = None
     units: Bools | None = None
-
-
-class Streams(NamedTuple):
-    """Random numbers for one table alone, and the seed of those that all tables share."""
-
-    own: np.random.Generator
-    shared: tuple[int, ...]
-
-    @classmethod
-    def of(cls, seed: int, table: int = 0, part: int = 0) -> Self:
-        return cls(np.random.default_rng([seed, 1 + table, part]), (seed, 0, part))
 
 
 class Chances(NamedTuple):
@@ -80,6 +68,12 @@ class Sample(ABC):
     shares_units: ClassVar[bool] = False
     # Probability may lie beyond the last cell.
     open_ended: ClassVar[bool] = False
+
+    @classmethod
+    def pool(cls, *arrays: Any) -> "Sample":
+        """Do as `of` with sums over other tables, of which only the raw estimate is needed."""
+        sample: Sample = cls.of(*arrays)  # type: ignore[attr-defined]
+        return sample
 
     def take(self, rows: Any) -> Self:
         """Return some of the tables."""
@@ -127,6 +121,11 @@ class Sample(ABC):
     # What cross-validation holds out
 
     @property
+    def scoring_measure(self) -> Floats:
+        """What divides a squared error in `counts` to make it one in the distribution."""
+        return self.measure if self.visibility is None else self.measure * self.visibility**2
+
+    @property
     def observation(self) -> Floats:
         """How much of each cell's count one observation makes up."""
         return np.broadcast_to(1.0, self.counts.shape)
@@ -162,7 +161,24 @@ class Sample(ABC):
 
     def standard_error(self, pmf: Floats) -> Floats:
         """Return the standard error of `empirical`, taking `pmf` for the truth in empty cells."""
-        return np.sqrt(np.where(self.counts > 0, self.variance, pmf * reciprocal(self.exposure)))
+        empty = pmf / np.where(self.exposure > 0, self.exposure, np.nan)
+        return np.sqrt(np.where(self.counts > 0, self.variance, empty))
+
+    def stretch(self, prob: float) -> Floats:
+        """Return Student's quantile over the normal's, by which to widen what `replicates` show."""
+        from scipy.special import ndtri, stdtrit
+
+        return np.asarray(
+            stdtrit(self.degrees_of_freedom.clip(1), 0.5 + prob / 2) / ndtri(0.5 + prob / 2)
+        )
+
+    def errors(self, row: int, draws: int, streams: Streams) -> Floats:
+        """Draw the errors of one table's `empirical`, in the cells that were exposed."""
+        errors = self.replicates(row, draws, streams, np.zeros(self.counts.shape[1]))
+        errors -= self.empirical[row]
+        if self.open_ended:
+            errors *= self.exposure[row] > 0
+        return errors
 
     def steps(self, observations: float) -> Floats:
         """Return the share of the distribution that so many more observations give each cell."""
@@ -185,18 +201,6 @@ class Sample(ABC):
         """Draw distributions that scatter about one table's `empirical` as that does about the
         truth. `prior` holds pseudo-counts to add to `counts` first, for all draws or for each.
         """
-
-
-def in_parts(
-    draw: Callable[[int, Streams], Floats],
-    cells: int,
-    draws: int,
-    seed: int,
-    most: int = _NUMBERS_AT_ONCE,
-) -> Iterator[Floats]:
-    """Call ``draw(size, streams)`` for sizes that add up to `draws` and take little memory."""
-    for part in tasks.slices(draws, min(most, _NUMBERS_AT_ONCE // cells)):
-        yield draw(len(range(draws)[part]), Streams.of(seed, part=part.start))
 
 
 def failed(flags: tuple[Flag, ...]) -> Bools:

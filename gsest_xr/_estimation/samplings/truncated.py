@@ -6,12 +6,14 @@ the sum of the sizes ``N`` of the cohorts that could see it.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from gsest_xr._estimation.arrays import proportions, reciprocal
-from gsest_xr._estimation.samplings.sample import Chances, Flag, Sample, Streams
+from gsest_xr._estimation.samplings.sample import Chances, Flag, Sample
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
@@ -64,6 +66,11 @@ class TruncatedSample(Sample):
             observed=observed,
         )
 
+    @classmethod
+    def pool(cls, cohorts: Floats, measure: Floats, observed: Bools) -> Sample:
+        """One table's stray counts must not spoil the others' targets."""
+        return cls.of(cohorts * observed, measure, observed)
+
     def distribution(self, mass: Floats) -> Floats:
         return proportions(super().distribution(mass))
 
@@ -99,11 +106,19 @@ class TruncatedSample(Sample):
 
     def replicates(self, row: int, draws: int, streams: Streams, prior: Floats) -> Floats:
         """Draw the cohorts' sizes, and then each cell's rate given the exposure that they make."""
-        shares, root = self._size_errors(row)
+        if row not in self._remembered:
+            self._remembered.clear()
+            self._remembered[row] = self._size_errors(row)
+        shares, root = self._remembered.get(row) or self._size_errors(row)  # threads may clear it
         errors = streams.own.standard_normal((draws, root.shape[1])) @ root.T
         exposure = np.exp(errors) @ shares * self.exposure[row]
         rates = streams.own.standard_gamma(self.counts[row] + prior, exposure.shape)
         return proportions(rates * reciprocal(exposure))
+
+    @cached_property
+    def _remembered(self) -> dict[int, tuple[Floats, Floats]]:
+        """The last table's `_size_errors`, since its draws come in many parts."""
+        return {}
 
     def _size_errors(self, row: int) -> tuple[Floats, Floats]:
         """Return each window's share in each cell's exposure, and a square root of the

@@ -6,7 +6,9 @@ from typing import ClassVar, Self
 import numpy as np
 
 from gsest_xr._estimation.arrays import proportions, reciprocal
-from gsest_xr._estimation.samplings.sample import Flag, Sample, Streams
+from gsest_xr._estimation.samplings.independent import IndependentSample
+from gsest_xr._estimation.samplings.sample import Flag, Sample
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._types import Floats
 
 _ROUNDING = 1e-5  # wide enough for sums in single precision
@@ -35,6 +37,13 @@ class WeightedSample(Sample):
             "squared. Count the same rows, with the squares of their weights as weights=.",
             cells=odd,
         )
+        same = (squares == sums).all(axis=1) & (sums % 1 != 0).any(axis=1) & ~flag.tables
+        doubt = Flag(
+            same,
+            "squares are the sums themselves",
+            "Count the same rows again, with the squares of their weights as weights=.",
+            fatal=False,
+        )
         n = sums.sum(axis=1)
         scale = (~flag.tables * n * reciprocal(squares.sum(axis=1)))[:, None]
         typical = np.minimum(squares * reciprocal(sums), sums)
@@ -44,9 +53,13 @@ class WeightedSample(Sample):
             measure=measure,
             n=n,
             units=~flag.tables * np.sum(sums * reciprocal(typical), axis=1).round(6),
-            flags=(flag,),
+            flags=(flag, doubt),
             typical=typical * scale,
         )
+
+    @classmethod
+    def pool(cls, sums: Floats, measure: Floats, squares: Floats) -> Sample:
+        return IndependentSample.of(sums, measure)
 
     @property
     def observation(self) -> Floats:

@@ -111,10 +111,10 @@ def expand(target: str, order: Order, alone: bool = True) -> list[str]:
     if target != "auto":
         return [target]
     # Few observations choose noisily, so "auto" leans on one member. Beside a user's own targets,
-    # which may know better, it reserves only enough to keep every cell positive.
+    # which may know better, it reserves less.
     if not _for_spline(order):
         raked = ["raked(10)"] if max(order.shape) < order.size else []
-        return ["isotonic", f"spline+{30 if alone else 0.1}", "shrunk(40)", "rippled(1)", *raked]
+        return ["isotonic", f"spline+{30 if alone else 5}", "shrunk(40)", "rippled(1)", *raked]
     several = ["association(0.8)"] if len(order.factors) > 1 else []
     return ["isotonic", f"uniform+{1 if alone else 0.1}", "smooth(1)", "smooth(4)", *several]
 

@@ -52,17 +52,16 @@ class Member(NamedTuple):
 
         return self._replace(apply=apply, base=base)
 
-    def near(self, counts: Floats, measure: Floats, order: Order) -> Map:
-        """Return a map that is `apply` at one table's `counts`, and close to it nearby."""
-        return tuned([self], counts, measure, order)[0].apply
-
 
 def bases(members: Sequence[Member]) -> set[Base]:
     return {member.base for member in members if member.base}
 
 
 def tuned(members: Sequence[Member], counts: Floats, measure: Floats, order: Order) -> list[Member]:
-    """Return `members` with their maps `near` one table. Each base is tuned once."""
+    """Return `members` with maps that are theirs at one table, and close to them nearby.
+
+    Each base is tuned once.
+    """
     near = {base: base._replace(apply=base.tune(counts, measure, order)) for base in bases(members)}
     return [member.on(near[member.base]) if member.base else member for member in members]
 

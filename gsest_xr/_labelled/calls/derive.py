@@ -10,7 +10,8 @@ import xarray as xr
 
 from gsest_xr._estimation import intervals
 from gsest_xr._estimation.intervals import Span
-from gsest_xr._estimation.samplings.sample import Sample, Streams
+from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._labelled.inputs.arguments import (
     check_free,
     check_integer,
@@ -22,12 +23,13 @@ from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.answers import NAMES, Unit, answer
 from gsest_xr._labelled.results.reading import Fit
 from gsest_xr._solvers import tasks
-from gsest_xr._types import Floats
+from gsest_xr._types import Bools, Floats
 
 _VALUES_AT_ONCE = 10_000_000
 _FEWEST_DRAWS_AT_ONCE = 20
 _PROBES_OF_A_BATCH = 500  # enough to meet most pairs of cells from two small tables
 _MOST_PROBES = 2000
+_MOST_SINGLE_PROBES = 5000
 _BY_NAME = (
     "It is handed many draws at once, along the dimension 'draw', so it must name the dimensions "
     "that it reduces or selects, as in p.sum('delay') and not p.sum()."
@@ -68,8 +70,9 @@ class _Function:
         sizes = {dim: size for dim, size in result.sizes.items() if dim not in last}
         if sizes != dict(self.like.sizes) or not set(last) <= set(result.dims):
             raise ValueError(
-                f"function mixes up the draws: it returns the sizes {dict(self.like.sizes)} for "
-                f"the estimate, but {dict(result.sizes)} for draws. {_BY_NAME}"
+                f"function mixes up the draws: it must return the dimensions "
+                f"{(*last, *self.like.dims)}, of the same sizes every time, "
+                f"but returns {dict(result.sizes)}. {_BY_NAME}"
             )
         for dim in self.like.dims:
             if not result.get_index(dim).equals(self.like.get_index(dim)):
@@ -110,9 +113,13 @@ def derive(data: xr.Dataset, function: Any, ci_prob: float, draws: int, seed: An
             reduce(Span.join, (Span.of(apply(rows), -1) for rows in _probes(sample, k, step, seed)))
             for k in (1, intervals.missable(prob))
         )
-    ci = intervals.interval(centre, middle, drawn, one, several).join(
-        Span.of(np.array([own, centre]))
-    )
+        ci = intervals.interval(
+            centre, middle, drawn, one, several, sample.stretch(prob)[sample.counted].max(initial=1)
+        )
+        if pmf.size <= _MOST_SINGLE_PROBES:
+            jumps = _jumps(apply, sample, prob, step)
+            ci = intervals.with_jumps(ci, centre, middle, drawn.join(several), *jumps)
+    ci = ci.join(Span.of(np.array([own, centre])))
     values = own, centre, np.stack(ci, axis=-1)
     variables = (
         xr.Variable([*estimate.dims, "ci_bound"][: array.ndim], apply.unit.from_floats(array))
@@ -163,3 +170,27 @@ def _probes(sample: Sample, observations: float, step: int, seed: int) -> Iterat
     for part in tasks.slices(count, step):
         probe = np.arange(count)[part]
         yield sample.with_more(observations, turn[:, probe // places] == (probe % places)[:, None])
+
+
+def _jumps(apply: _Function, sample: Sample, prob: float, step: int) -> tuple[Span, Span]:
+    """Probe one cell of one table at a time; see `intervals.with_jumps`."""
+    tables, places = len(sample.n), sample.counts.shape[1] + sample.open_ended
+
+    def values(cells: Bools) -> Iterator[Floats]:
+        table, cell = np.nonzero(cells)
+        for part in tasks.slices(len(cell), step):
+            chosen = np.zeros((tables, len(cell[part]), places), bool)
+            chosen[table[part], np.arange(chosen.shape[1]), cell[part]] = True
+            yield apply(sample.with_more(intervals.missable(prob), chosen))
+
+    unknown = Span(*np.full((2, *apply.like.shape), np.nan))
+    occupied = reduce(
+        Span.join, (Span.of(found, -1) for found in values(sample.counts > 0)), unknown
+    )
+    low, high = (end[..., None] for end in occupied)
+    slack, nearest = 1e-9 * np.fmax(np.abs(low), np.abs(high)), unknown
+    for found in values(sample.counts == 0):
+        below = Span.of(np.where(found < low - slack, found, np.nan), -1).upper
+        above = Span.of(np.where(found > high + slack, found, np.nan), -1).lower
+        nearest = Span(np.fmax(nearest.lower, below), np.fmin(nearest.upper, above))
+    return occupied, nearest

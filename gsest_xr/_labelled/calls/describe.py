@@ -50,8 +50,8 @@ class _Description:
     def __call__(self, block: Block, tables: Tables) -> list[NDArray[Any]]:
         if self.labels is not None:  # their sequence is the record's
             tables.check_order()
-        rows, seconds = tables.sample.counted, margins.seconds(tables.sample, self.ruler)
-        announce(seconds, "With so many cells, the intervals of one table", "Use wider bins.")
+        rows, seconds = tables.sample.counted, margins.seconds(tables.sample, self.ruler, self.prob)
+        announce(seconds, "The intervals of one table", "Use wider bins, or a lower ci_prob.")
         found = np.full((len(rows), 4, 2 + len(self.levels)), np.nan)
         if rows.any():
             table = tables.pmf[rows], tables.sample.take(rows), block.layout.order
@@ -70,7 +70,7 @@ def describe(
     """Return `estimate`, `empirical` and `ci` over the dimension ``statistic``."""
     levels, prob, seed = _levels(quantiles), check_probability(ci_prob), check_seed(seed)
     fit = reading.read(data)
-    check_free([*fit.template.dims, *fit.template.coords], [*NAMES, "statistic"])
+    check_free([*fit.design.dims, *fit.template.dims, *fit.template.coords], [*NAMES, "statistic"])
     dim = _margin_name(fit, dim)
     task = _Description(*_ruler(fit, dim), levels, prob, seed)
     names = [*task.moments, *(f"{100 * level:.10g}%" for level in levels)]

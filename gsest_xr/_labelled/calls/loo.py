@@ -60,6 +60,7 @@ def loo(data: xr.Dataset, target: Any) -> Any:
 
 
 def _report_unforeseen(mixtures: Mixtures, rows: list[int], found: list[Chances]) -> None:
+    sample = mixtures.tables.sample
     flagged = np.zeros(mixtures.tables.pmf.shape, bool)
     for row, chances in zip(rows, found, strict=True):
         flagged[row, chances.cell[chances.left_out <= 0]] = True
@@ -68,6 +69,8 @@ def _report_unforeseen(mixtures: Mixtures, rows: list[int], found: list[Chances]
             f"Without the observation at {mixtures.block.first_cell(flagged)}, the refit gives it "
             f"no chance, so the score is -inf; {flagged.sum():,} cell(s) are like that. Fit with "
             "target='auto', which gives every possible cell some probability."
+            + " If no other observation exposes that cell or links its cohort, drop the last cells."
+            * (not sample.multinomial)
         )
 
 

@@ -23,8 +23,8 @@ def run(data: xr.Dataset, null: str, draws: int, seed: Any) -> xr.Dataset:
     check_free([*fit.template.dims, *fit.template.coords], ["statistic", "p_value"])
     if not fit.layout.order.axes:
         raise ValueError(
-            "This fit orders no two cells, so there is nothing to test. Fit with a direction "
-            "other than 'none'."
+            "This fit orders no two cells, so there is nothing to test. It needs two cells "
+            "or more, and a direction other than 'none'."
         )
     statistic, p_value = fit.map(partial(_test, null, draws, seed), [BY_TABLE, BY_TABLE])
     statistic.attrs["long_name"] = "Pearson's statistic"

@@ -7,7 +7,7 @@ import xarray as xr
 
 from gsest_xr._estimation import draws as drawing
 from gsest_xr._estimation.members import adapted
-from gsest_xr._estimation.samplings.sample import Streams
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._labelled.inputs.arguments import check_free, check_integer, check_seed
 from gsest_xr._labelled.inputs.labels.indexes import row_labels
 from gsest_xr._labelled.results import reading, record

@@ -33,7 +33,7 @@ from gsest_xr._labelled.inputs.patience import announce_refits
 from gsest_xr._labelled.inputs.samplings import read_sampling
 from gsest_xr._labelled.inputs.samplings.sampling import Design
 from gsest_xr._labelled.inputs.targets import Targets, read_targets
-from gsest_xr._labelled.messages import GsestWarning, listing, show
+from gsest_xr._labelled.messages import GsestWarning, listing, show, warn
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,12 @@ class _CheckedFit:
             pools = {}
             for member in self.pooled:
                 summed = {k: rows[f"{member}: {k}"] for k, r in design.arrays.items() if r.adds_up}
-                pools[member] = design.sample(np.ones(measure.shape), clean | summed)
+                pools[member] = design.sample(np.ones(measure.shape), clean | summed, pooled=True)
+                if (lost := sample.counted & (pools[member].n > 0) & ~pools[member].counted).any():
+                    warn(
+                        f"What the other tables counted gives no estimate{block.tables(lost)}, so "
+                        "the pooled target there is uniform. Pool more tables, or fewer cells."
+                    )
             sample = replace(sample, pools=pools)
         announce_refits(block, sample, self.recipe)
         raise_doubts(block, sample.counts, sample.exposed_measure, self.recipe)

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from gsest_xr._labelled.inputs.arguments import check_integer, check_known
+from gsest_xr._labelled.inputs.labels.sequence import check_no_totals
 from gsest_xr._labelled.messages import warn
 
 # For each pooled dimension, the length of the window, or None for all of it.
@@ -47,7 +48,10 @@ def read_windows(pooled: Pooled, counts: xr.DataArray, batch: list[Hashable]) ->
             "leave them out of the support with dim=."
         )
     check_known("gs.Pooled", dim, batch, "dimensions of separate tables")
+    if all(length == 1 for length in dim.values()):
+        raise ValueError("A window of 1 holds no other table. Make one of them 3 or longer.")
     for name, length in dim.items():
+        check_no_totals(counts.get_index(name), name)  # a table would be part of its own target
         if length is None:
             continue
         if check_integer(f"The window along {name!r}", length, 1) % 2 == 0:

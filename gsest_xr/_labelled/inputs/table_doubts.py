@@ -48,12 +48,16 @@ def about_stretch(name: Hashable, labels: Index, margin: Floats) -> str | None:
     """Find a few outliers that make a line far longer than the rest need."""
     if len(labels) < 1000 or labels.dtype.kind not in "imM":
         return None
-    running = margin.cumsum()
-    stray = max(1, running[-1] // 100)
-    low, high = np.searchsorted(running, [stray + 1, running[-1] - stray])
-    seen = np.flatnonzero(margin)
+    stray = max(1, margin.sum() // 100)
+    if np.count_nonzero(margin >= 1) > len(labels) / 20 + 2 * stray + 2:  # too many to be stray
+        return None
+    seen = np.flatnonzero(margin > 0)
     reach = seen[-1] - seen[0] + 1 if len(seen) else 0  # empty ends are no outliers
-    if reach < 1000 or not 0 <= high - low < reach / 20:
+    if reach < 1000:
+        return None
+    running = margin[seen].cumsum()
+    low, high = seen.take(np.searchsorted(running, [stray + 1, running[-1] - stray]), mode="clip")
+    if not 0 <= high - low < reach / 20:
         return None
     return (
         f"A few outliers stretch {name!r} over {len(labels):,} cells, from {show(labels[0])} "

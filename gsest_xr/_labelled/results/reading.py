@@ -141,7 +141,10 @@ class Fit:
         return {
             "pmf": (data["pmf"], BY_CELL),
             "n": (data["n"], BY_TABLE),
-            **{name: (filled(name, 0), design.part(role)) for name, role in design.arrays.items()},
+            **{
+                name: (filled(name, role.blank), design.part(role))
+                for name, role in design.arrays.items()
+            },
             **{name: (filled(name, 1), BY_CELL) for name in ("support", "measure")},
             **{name: (data.get(name), BY_TABLE) for name in _CHECKSUMS},
             **{name: (data[name] == "increasing", BY_TABLE) for name in _chosen(self.layout)},
@@ -191,6 +194,8 @@ def read(data: xr.Dataset) -> Fit:
     record.check_version(data)
     data = normalised(data)
     _check_present(data, ["pmf", "empirical", "target", "counts", "beta", "n", record.SETUP])
+    if not data["n"].size:
+        raise ValueError("This fit has no tables. Check the selection.")
     found = record.restored(data)
     if {*found.layout.dims, *found.design.dims} & set(data["n"].dims):
         raise record.not_whole("The fit was masked along its support")

@@ -86,3 +86,26 @@ def test_late_censoring_does_not_widen_an_early_interval():
     fit = ended.gs.fit(sampling=gs.Censored(beyond))
     early = fit.gs.derive(lambda p: p.isel(x=slice(3)).sum("x"), draws=20_000, seed=0)
     assert_allclose(early.ci, stats.binomtest(3, 69).proportion_ci(), rtol=0.1)
+
+
+def test_intervals_allow_the_remainder_to_lie_wherever_nobody_was_followed():
+    with warns("followed"):
+        fit = table([60, 40, *[0] * 8]).gs.fit(sampling=gs.Censored(table([0, 200, *[0] * 8])))
+    described = fit.gs.describe(seed=0).ci
+    assert described.sel(statistic="50%").values.tolist() == [2, np.inf]
+    assert described.sel(statistic="mean")[0] < (20 + 2 * 100) / 150
+    assert_allclose(fit.gs.derive(lambda p: p.sum("x"), seed=0).ci[1], 1)
+    assert (fit.gs.cdf().ci[:, 0].diff("x") >= 0).all()
+    assert fit.gs.summary()["sd"][2:].isna().all()
+
+
+def test_the_order_invents_no_slight_remainder():
+    fit = table([20, 30, 10, 3]).gs.fit(sampling=gs.Censored(table([5, 3, 3, 0])))
+    assert fit.beta > 0 == fit.remainder
+    assert fit.gs.describe(seed=0).estimate.notnull().all()
+
+
+def test_draws_of_a_long_empty_tail_are_finite():
+    ended, beyond = (table(np.pad(counts, (0, 300))) for counts in (ENDED, BEYOND * (BEYOND.x < 5)))
+    drawn = ended.gs.fit(sampling=gs.Censored(beyond)).gs.to_arviz(seed=0).posterior["pmf"]
+    assert np.isfinite(drawn).all()

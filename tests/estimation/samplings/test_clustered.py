@@ -1,4 +1,5 @@
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -123,3 +124,27 @@ def test_many_clusters_take_little_memory_and_give_the_same_width():
     tracemalloc.stop()
     assert peak < 4000 * 5000 * 8 / 4
     assert_allclose(simulated.critical_value, fit.gs.band().critical_value, rtol=0.05)
+
+
+def test_a_margins_interval_does_not_depend_on_the_other_dimensions():
+    counts = np.random.default_rng(0).multinomial(30, np.repeat(P, 80) / 80, 30).reshape(30, 5, 80)
+    sparse = table(counts, "psu", "x", "y").assign_coords(stratum=("psu", np.arange(30) // 2))
+    one, other = (
+        totals.gs.fit(sampling=SURVEY.sampling, beta=0).gs.describe("x", seed=0).ci[0]
+        for totals in (sparse, sparse.sum("y"))
+    )
+    assert_allclose(one, other, atol=0.002)
+
+
+def test_an_outer_join_adds_no_clusters():
+    totals = TOTALS.assign_coords(psu=range(31))
+    halves = [totals.where(totals.stratum % 2 == k, drop=True) for k in range(2)]
+    with warnings.catch_warnings(action="ignore"):  # of too few clusters
+        fits = [half.gs.fit(sampling=SURVEY.sampling).drop_vars("stratum") for half in halves]
+    joined = xr.concat(fits, "half", join="outer", data_vars="all").gs.band()
+    assert_allclose(joined.critical_value, [fit.gs.band().critical_value for fit in fits])
+
+
+def test_totals_are_no_cluster():
+    with pytest.raises(ValueError, match="totals"):
+        YEARS.assign_coords(year=[*"abcdefghijk", "Total"]).gs.fit(sampling=gs.Clustered("year"))

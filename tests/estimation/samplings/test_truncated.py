@@ -63,13 +63,20 @@ def test_any_windows_give_the_maximum_likelihood_and_its_information():
 
 
 def test_the_target_and_beta_are_those_of_counts_over_exposure():
-    found = TRIANGLE.gs.fit(sampling=SO_FAR)
-    counts = TRIANGLE.sum("onset")
+    triangle = TRIANGLE * (1 + 2 * (TRIANGLE.x == 4))
+    found = triangle.gs.fit(sampling=SO_FAR)
+    counts = triangle.sum("onset")
     exposure = counts / found.empirical
     level = optimize.isotonic_regression(found.empirical, weights=exposure, increasing=False).x
     assert_allclose(found.target, level / level.sum())
-    assert 0 < found.beta <= 1
-    assert_allclose(found.beta, counts.gs.fit(measure=exposure).beta)
+
+    x, size = counts.values, exposure.values
+    raw = (x - np.eye(8)) / size
+    lift = [optimize.isotonic_regression(p, weights=size, increasing=False).x - p for p in raw]
+    errors = np.eye(8) * (x.sum() - 1) / size - raw
+    beta = x @ np.sum(errors * lift, axis=1) / (x @ np.sum(np.square(lift), axis=1))
+    assert 0 < beta < 1
+    assert_allclose(found.beta, beta)
 
 
 @pytest.mark.parametrize("target", ["isotonic", "convex", "rearrangement", "auto"])
@@ -138,3 +145,27 @@ def test_one_bad_table_does_not_stop_a_batch():
     assert found.ci[1].isnull().all()
     assert found.counts[1, -1, -1] == 1
     xr.testing.assert_equal(found.ci[2], counts[2].gs.band(sampling=SO_FAR).ci)
+
+
+def test_labels_that_the_fit_adds_are_explained_and_the_mends_work():
+    counts = table([[6, 3, 1], [9, 5, 0]], "c", "x").assign_coords(x=[0, 1, 3])
+
+    def fitted(counts, **options):
+        return counts.gs.fit(sampling=gs.Truncated(counts.c + counts.x < 4, cohort="c"), **options)
+
+    with pytest.raises(ValueError, match="gaps='keep'.*reindex"):
+        fitted(counts, gaps="fill")
+    filled = fitted(counts.reindex(x=range(4), fill_value=0))
+    assert_allclose(fitted(counts, gaps="keep").empirical, filled.empirical.drop_sel(x=2))
+
+
+def test_a_bad_table_does_not_spoil_the_others_pool():
+    counts = OUTBREAK.counts.copy()
+    counts[1, -1, -1] = 1
+    options = {"dim": "x", "sampling": SO_FAR, "target": gs.Pooled("run")}
+    with warns("unseen at run=1"):
+        found = counts.gs.fit(**options)
+    assert_allclose(
+        found.target[0],
+        counts[1:].where(SO_FAR.observed, 0).sum("run").gs.fit(sampling=SO_FAR).empirical,
+    )

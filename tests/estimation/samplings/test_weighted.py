@@ -52,3 +52,9 @@ def test_squares_that_cannot_belong_to_the_sums(squares):
 def test_a_plain_fit_of_weighted_totals_names_the_samplings():
     with pytest.raises(ValueError, match="gs.Weighted.*gs.Clustered"):
         gs.count(PEOPLE, "x", weights="w").gs.fit()
+
+
+def test_sums_passed_as_squares_are_doubted():
+    sums = table([2500.5, 1000.25])
+    with pytest.warns(gs.GsestWarning, match="sums themselves"):
+        sums.gs.fit(sampling=gs.Weighted(sums))

@@ -91,3 +91,10 @@ def test_a_bad_function_is_named(function, message):
 def test_too_few_draws_for_the_level():
     with pytest.raises(ValueError, match="at least 200"):
         FIT.gs.derive(tail(2), ci_prob=0.99, draws=100)
+
+
+@pytest.mark.parametrize("dim", ["x", ["group", "x"]])
+def test_a_group_with_no_events_still_has_its_uncertainty(dim):
+    fit = table([[100, 0], [4900, 100]], "group", "x").gs.fit(dim=dim, direction="none")
+    gap = fit.gs.derive(lambda p: -(p / p.sum("x")).isel(x=1).diff("group"), seed=0)
+    assert_allclose(gap.ci[0, 1], stats.binomtest(0, 100).proportion_ci().high - 0.02, atol=0.002)

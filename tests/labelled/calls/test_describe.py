@@ -75,6 +75,7 @@ def test_bins_spread_their_probability_evenly():
     model = stats.rv_histogram((COUNTS[:6], edges), density=False)
     found = described(pd.IntervalIndex.from_breaks(edges))
     assert_allclose(found.empirical, [model.mean(), model.std(), *model.ppf(LEVELS)])
+    assert set(found.ci[2:].values.ravel()) <= set(edges)
     assert (found.ci[:, 0] < found.empirical).all()
     assert (found.empirical < found.ci[:, 1]).all()
 
@@ -128,3 +129,11 @@ def test_bad_options(fit, options, message):
 def test_the_moments_alone():
     found = table(COUNTS).gs.fit().gs.describe(quantiles=[], seed=0)
     xr.testing.assert_allclose(found, PLAIN.isel(statistic=[0, 1]))
+
+
+def test_a_high_level_gets_enough_draws():
+    fit = table(np.multiply(COUNTS, 100)).gs.fit(beta=0)
+    usual, high = (
+        fit.gs.describe(ci_prob=p, seed=0).ci[0].diff("ci_bound") for p in (0.95, 0.9999)
+    )
+    assert_allclose(high / usual, stats.norm.isf(5e-5) / 1.96, rtol=0.08)

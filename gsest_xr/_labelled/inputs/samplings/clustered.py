@@ -47,10 +47,17 @@ class Clustered(Sampling):
 
     _sample: ClassVar = ClusteredSample
     _arrays: ClassVar = {
-        _NUMBER: Role("the cluster's stratum, or -1 if there is none", own=True, dtype=np.int32)
+        _NUMBER: Role(
+            "the cluster's stratum, or -1 if there is none", own=True, dtype=np.int32, blank=-1
+        )
     }
 
     def _dims(self, counts: xr.DataArray) -> list[Hashable]:
+        if not isinstance(self.strata, Hashable):
+            raise TypeError(
+                "strata takes a name, not the values. Add them to the counts with "
+                ".assign_coords(stratum=...), and pass strata='stratum'."
+            )
         if not isinstance(self.dim, Hashable) or self.dim == self.strata:
             raise ValueError(
                 f"gs.Clustered takes one dimension of clusters, apart from the strata, not "

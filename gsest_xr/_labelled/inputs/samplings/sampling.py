@@ -14,6 +14,7 @@ from gsest_xr._labelled.inputs.alignment import aligned, like_input, numeric
 from gsest_xr._labelled.inputs.arguments import check_known
 from gsest_xr._labelled.inputs.blocks import Block, Part
 from gsest_xr._labelled.inputs.labels.indexes import locate
+from gsest_xr._labelled.inputs.labels.sequence import check_no_totals
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.values import checked_counts
 from gsest_xr._labelled.messages import listing
@@ -28,6 +29,7 @@ class Role(NamedTuple):
     own: bool = False
     dtype: DTypeLike = float
     adds_up: bool = False  # over tables, as counts do
+    blank: int = 0  # what a join's NaN stands for
 
 
 class Sampling:
@@ -80,6 +82,8 @@ class Design:
     def of(cls, sampling: Sampling, counts: xr.DataArray) -> "Design":
         dims = sampling._dims(counts)
         check_known("sampling", dims, counts.dims, "dimensions")
+        for dim in dims:
+            check_no_totals(counts.get_index(dim), dim)  # they would count everything twice
         return cls(type(sampling), {dim: counts.sizes[dim] for dim in dims})
 
     @property
@@ -113,10 +117,11 @@ class Design:
     def checked(self, block: Block, measure: Floats, n: Any, **arrays: Any) -> dict[str, Any]:
         return self.kind._checked(block, measure=measure, n=n, **arrays)
 
-    def sample(self, measure: Floats, arrays: Mapping[str, Any]) -> Sample:
-        """Make the sample of a block from its clean `arrays`."""
+    def sample(self, measure: Floats, arrays: Mapping[str, Any], pooled: bool = False) -> Sample:
+        """Make the sample of a block from its clean `arrays`, or from other tables' sums."""
         counts, *others = (arrays[name] for name in self.arrays)
-        sample: Sample = self.kind._sample.of(counts, measure, *others)
+        make = self.kind._sample.pool if pooled else self.kind._sample.of
+        sample: Sample = make(counts, measure, *others)
         return sample
 
 

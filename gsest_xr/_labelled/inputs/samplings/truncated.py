@@ -56,7 +56,16 @@ class Truncated(Sampling):
     def _read(
         self, counts: xr.DataArray, original: xr.DataArray, layout: Layout
     ) -> dict[str, xr.DataArray]:
-        observed = aligned(like_input(self.observed, original), counts, "observed")
+        given = like_input(self.observed, original)
+        aligned(given, original, "observed")
+        try:
+            observed = aligned(given, counts, "observed")
+        except ValueError as error:
+            raise ValueError(
+                "Empty cells were added for the labels that the counts skip, and observed does not "
+                "say who could see those. Pass gaps='keep' if they cannot occur, or add them with "
+                ".reindex(..., fill_value=0) before you work out observed."
+            ) from error
         if counts.get_index(self.cohort).dtype.kind in "mM" and observed.chunks is None:
             _check_units(observed, counts, layout)
         return {"observed": observed}

@@ -1,0 +1,34 @@
+"""Random numbers that depend on the seed and the table, and not on threads or chunks."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gsest_xr._solvers import tasks
+from gsest_xr._types import Floats
+
+_NUMBERS_AT_ONCE = 2**18
+
+
+class Streams(NamedTuple):
+    """Random numbers for one table alone, and the seed of those that all tables share."""
+
+    own: np.random.Generator
+    shared: tuple[int, ...]
+
+    @classmethod
+    def of(cls, seed: int, table: int = 0, part: int = 0) -> Self:
+        return cls(np.random.default_rng([seed, 1 + table, part]), (seed, 0, part))
+
+
+def in_parts(
+    draw: Callable[[int, Streams], Floats],
+    cells: int,
+    draws: int,
+    seed: int,
+    most: int = _NUMBERS_AT_ONCE,
+) -> Iterator[Floats]:
+    """Call ``draw(size, streams)`` for sizes that add up to `draws` and take little memory."""
+    for part in tasks.slices(draws, min(most, _NUMBERS_AT_ONCE // cells)):
+        yield draw(len(range(draws)[part]), Streams.of(seed, part=part.start))
