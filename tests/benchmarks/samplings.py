@@ -109,6 +109,7 @@ def sampled_questions(runs=400):
         "Log-normal weights": gathered.weighted,
         "30 years, lag-one 0.6": partial(series, correlation=0.6),
         "Survey": gathered.survey,
+        "Four fifths censored": partial(gathered.lifetimes, share=0.8),
     }
     for title, make in makers.items():
         for n in (120, 1800):

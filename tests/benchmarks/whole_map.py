@@ -1,7 +1,7 @@
 """From Zarr to Zarr on a local cluster: python -m tests.benchmarks.whole_map.
 
 Each grid point has 30 years of daily counts in 30 bins. The job is a clustered fit with its
-band, `describe` and `test`; its peer only reads and sums the store.
+band, `describe` and `test`; its peer only reads and sums the store. It needs Linux.
 """
 
 import tempfile
@@ -36,10 +36,9 @@ def job(counts, path):
 
 
 def peak_memory():
-    """Return the most that this worker has ever held, by the kernel's account on Linux."""
-    import resource
-
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    """Return the most that this worker has held. Linux's `getrusage` would count its parent's."""
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return 1024 * int(status["VmHWM"].split()[0])
 
 
 def seconds(call):

@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from tests.cases import digraph, table
-from tests.fits import everything
+from tests.fits import SAVED, everything
 
 FOLDER = Path(__file__).parents[2] / "saved"
 
@@ -38,6 +38,13 @@ def test_format_1_opens_and_is_migrated():
     again = saved.gs.band(method="exact")
     assert again.attrs["gsest_xr_format_version"] == 2
     assert again.gs_setup.dims == ("site",)
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_format_2_opens(name):
+    saved = xr.load_dataset(FOLDER / "format_2.nc", group=name)
+    assert saved.attrs["gsest_xr_format_version"] == 2
+    assert_whole(saved, SAVED[name]())
 
 
 def test_a_newer_format_is_refused():
