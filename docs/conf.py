@@ -30,3 +30,12 @@ shutil.rmtree(copies, ignore_errors=True)
 shutil.copytree(
     copies.parent.with_name("tutorials"), copies, ignore=shutil.ignore_patterns("repro*", "*.ipynb")
 )
+
+
+def _link_to_copies(app, name, source):
+    """Pages link to the tutorials where they lie in the repository."""
+    source[0] = source[0].replace("](../tutorials/", "](tutorials/")
+
+
+def setup(app):
+    app.connect("source-read", _link_to_copies)
