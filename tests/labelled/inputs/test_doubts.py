@@ -87,7 +87,7 @@ def test_one_fault_draws_one_warning(name, route):
         assert re.search(cause or "jump", only_warning(ROUTES[route], frame))
 
 
-@pytest.mark.parametrize("name", SUSPECTS.keys() - {"fives", "weeks as days"})
+@pytest.mark.parametrize("name", sorted(SUSPECTS.keys() - {"fives", "weeks as days"}))
 def test_labels_without_their_zeros_are_doubted_too(name):
     with warns("lacks|negative"):
         ROUTES["without zeros"](SUSPECTS[name][0])
