@@ -1,5 +1,6 @@
 """Build the manual with: sphinx-build -W docs docs/_build"""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -17,6 +18,7 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_rtype = False
 
+os.environ.pop("MPLBACKEND", None)  # any but the notebook's own would leave the pictures out
 nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True

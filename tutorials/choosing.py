@@ -42,7 +42,7 @@ print(weaned.gs.compare(ways, sampling=censored)[["score_diff", "dse", "beta"]].
 
 # %% [markdown]
 # The answers are heaped on multiples of four weeks, so a falling curve and a smooth one are both
-# wrong, and forcing either loses by more than eight standard errors. The two mixtures see that,
+# wrong, and forcing either loses by more than seven standard errors. The two mixtures see that,
 # keep `beta` small, and tie with Kaplan-Meier.
 #
 # That is by the L2 score, which the large cells rule. The log score asks who is ready for rare

@@ -44,8 +44,8 @@ print(failures.gs.compare(ways, sampling=censored)[["score_diff", "dse", "tuned"
 
 # %% [markdown]
 # The data do not contradict the order, and the fit takes it almost whole. That pays: left-out
-# fans are predicted better than by Kaplan-Meier, by nearly three standard errors (`dse`). The gain
-# is no artefact of tuning `beta`, since Grenander's estimator has it too.
+# fans are predicted better than by Kaplan-Meier, by several standard errors (`dse`). The gain is
+# no artefact of tuning `beta`, since Grenander's estimator has it too.
 #
 # ## The share that fails
 #
