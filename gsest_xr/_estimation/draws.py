@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsest_xr._estimation.arrays import proportions
+from gsest_xr._estimation.members import applied
 from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._estimation.targets import Member, apply_each, tuned
@@ -20,7 +21,7 @@ from gsest_xr._types import Floats, Ints, Nodes
 # A target costs many times what the rest of a draw does.
 DRAWS_FOR_A_TARGET = 4
 # The target's error is far from evenly spread, so more cells do not pin `beta` down further.
-_MOST_DEGREES = 8
+_MOST_DEGREES = 10
 # Stands for gamma draws too small for a float, so that no possible cell is given exactly 0.
 _TINY = 1e-30
 
@@ -33,6 +34,7 @@ class Posterior(NamedTuple):
     members: Sequence[Member]
     beta: Floats
     pmf: Floats
+    fitted_target: Floats
     degrees_of_freedom: float
 
     @classmethod
@@ -47,7 +49,8 @@ class Posterior(NamedTuple):
         used = np.flatnonzero(beta)
         maps = [members[at] for at in used.tolist()]
         maps = tuned(maps, table.counts[0], table.exposed_measure[0], order)
-        return cls(table, order, maps, beta[used], pmf, degrees)
+        target = proportions(beta[used]) @ applied(maps, table, order) if maps else table.counts[0]
+        return cls(table, order, maps, beta[used], pmf, target, degrees)
 
     def draw(self, draws: int, streams: Streams) -> Floats:
         table, rng = self.table, streams.own
@@ -58,7 +61,11 @@ class Posterior(NamedTuple):
             few = -(-draws // DRAWS_FOR_A_TARGET)
             targets = self._targets(prior[:few], streams._replace(shared=(*streams.shared, 1)))
             beta = self._drawn_beta(draws, rng)[:, None]
-            prior += beta / (1 - beta) * np.repeat(targets, DRAWS_FOR_A_TARGET, axis=0)[:draws]
+            # The target and the counts err together, but are drawn apart. Stretching the target's
+            # error restores the covariance of a target that follows the counts halfway.
+            errors = np.repeat(targets - self.fitted_target, DRAWS_FOR_A_TARGET, axis=0)[:draws]
+            pull = beta * self.fitted_target + np.sqrt(beta) * errors
+            prior += pull.clip(0) / (1 - beta)
         drawn = table.replicates(0, draws, streams, prior)
         if np.isfinite(degrees := table.degrees_of_freedom[0]):  # as Student's t widens the normal
             wider = np.sqrt(degrees / rng.chisquare(degrees, (draws, 1)))

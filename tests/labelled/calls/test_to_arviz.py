@@ -55,7 +55,9 @@ def test_draws_follow_the_model_written_out():
     targets = [optimize.isotonic_regression(rng.dirichlet(row), increasing=False).x for row in x]
     beta = 0.6 * rng.chisquare(3, 2 * size) / 3
     beta = beta[beta < 1][:size, None]
-    expected = np.array([rng.dirichlet(row) for row in x + 64 * beta / (1 - beta) * targets])
+    targets = fit.target.values + (targets - fit.target.values) / np.sqrt(beta)
+    alpha = 64 * beta / (1 - beta)
+    expected = np.array([rng.dirichlet(row) for row in x + alpha * targets.clip(0)])
     assert_allclose(drawn.sum(axis=1), 1)
     assert_allclose(drawn.mean(axis=0), expected.mean(axis=0), atol=0.003)
     assert_allclose(drawn.std(axis=0), expected.std(axis=0), rtol=0.05)
