@@ -60,7 +60,7 @@ class Tables:
         if len(rows) == len(self.pmf) and (self.rising == self.rising[0]).all():
             yield self.order(0), slice(None)
             return
-        _, group = np.unique(self.rising[rows], axis=0, return_inverse=True)
+        group = np.unique(self.rising[rows], axis=0, return_inverse=True)[1].ravel()
         for number in range(group.max(initial=-1) + 1):
             yield self.order(rows[group == number][0]), rows[group == number]
 
