@@ -15,6 +15,12 @@ def proportions(rows: Floats) -> Floats:
     return np.asarray(rows * reciprocal(rows.sum(axis=-1, keepdims=True)))
 
 
+def with_totals(rows: Floats, like: Floats) -> Floats:
+    """Scale each row to the sum of that row of `like`. A row of zeros stays as it is."""
+    have, wanted = rows.sum(axis=-1, keepdims=True), like.sum(axis=-1, keepdims=True)
+    return np.asarray(rows * np.divide(wanted, have, out=np.zeros(have.shape), where=have > 0))
+
+
 def after(rows: Floats) -> Floats:
     """Sum each row over the cells after each cell."""
     sums = np.zeros(rows.shape)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import proportions
+from gsest_xr._estimation.arrays import proportions, with_totals
 from gsest_xr._estimation.members import applied
 from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._estimation.streams import Streams
@@ -77,7 +77,7 @@ class Posterior(NamedTuple):
         """Pass replicates through the members, on the scale of the counts."""
         table = self.table
         mass = table.replicates(0, len(prior), streams, prior) * table.exposure[0]
-        mass *= table.counts.sum() / mass.sum(axis=1, keepdims=True)
+        mass = with_totals(mass, table.counts)
         measure, shares = table.exposed_measure[0], proportions(self.beta)
         each = apply_each(self.members, mass, measure, self.order)
         first, *others = (share * target for share, target in zip(shares, each, strict=True))

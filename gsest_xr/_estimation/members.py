@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from gsest_xr._estimation import targets
-from gsest_xr._estimation.arrays import proportions, reciprocal
+from gsest_xr._estimation.arrays import proportions, reciprocal, with_totals
 from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._estimation.targets import Member
 from gsest_xr._solvers.order import Order
@@ -58,8 +58,7 @@ def _corrected(member: Member, table: Sample) -> Member:
     visibility, measure = table.visibility[0], table.measure[0]
 
     def apply(mass: Floats, exposed_measure: Floats, order: Order) -> Floats:
-        total = mass.sum(axis=1, keepdims=True)
-        answer = member.apply(proportions(mass * reciprocal(visibility)) * total, measure, order)
-        return np.asarray(proportions(answer * visibility) * total)
+        answer = member.apply(with_totals(mass * reciprocal(visibility), mass), measure, order)
+        return with_totals(answer * visibility, mass)
 
     return Member(member.name, apply, member.nanoseconds, member.fixed, member.thread_safe)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import proportions
+from gsest_xr._estimation.arrays import with_totals
 from gsest_xr._estimation.targets import smooth
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
@@ -21,14 +21,14 @@ def plain(mass: Floats, measure: Floats, order: Order, fitted: Floats) -> Floats
 
 def shrunk(mass: Floats, measure: Floats, order: Order, fitted: Floats, strength: float) -> Floats:
     """Give each cell a factor of its own."""
-    return _with_totals(fitted * _factors(mass, fitted, strength), mass)
+    return with_totals(fitted * _factors(mass, fitted, strength), mass)
 
 
 def rippled(mass: Floats, measure: Floats, order: Order, fitted: Floats, strength: float) -> Floats:
     """Give each cell a factor from the counts within about one cell of it."""
     both = smooth.plain(np.vstack([mass, fitted]), measure, order, 1)
     seen, expected = both[: len(mass)], both[len(mass) :]
-    return _with_totals(fitted * _factors(seen, expected, strength), mass)
+    return with_totals(fitted * _factors(seen, expected, strength), mass)
 
 
 def raked(mass: Floats, measure: Floats, order: Order, fitted: Floats, strength: float) -> Floats:
@@ -37,7 +37,7 @@ def raked(mass: Floats, measure: Floats, order: Order, fitted: Floats, strength:
         factors = (strength + order.margin(mass, axis)) / (strength + order.margin(fitted, axis))
         tables = fitted.reshape(len(mass), -1, size, math.prod(order.shape[axis + 1 :]))
         fitted = (tables * factors[:, None, :, None]).reshape(mass.shape)
-    return _with_totals(fitted, mass)
+    return with_totals(fitted, mass)
 
 
 def _factors(seen: Floats, expected: Floats, strength: float) -> Floats:
@@ -47,7 +47,3 @@ def _factors(seen: Floats, expected: Floats, strength: float) -> Floats:
     """
     both = seen + expected
     return np.asarray((strength + both * seen) / (strength + both * expected))
-
-
-def _with_totals(rows: Floats, like: Floats) -> Floats:
-    return np.asarray(proportions(rows) * like.sum(axis=1, keepdims=True))

@@ -1,4 +1,4 @@
-"""Kernel smoothers, and the variants of them that ``target="auto"`` mixes.
+"""Kernel smoothers, and variants of them that ``target="auto"`` or a saved fit names.
 
 A width that depends on the data is worked out from the row at hand, so each refit has its own.
 """
@@ -8,6 +8,7 @@ from functools import reduce
 
 import numpy as np
 
+from gsest_xr._estimation.arrays import with_totals
 from gsest_xr._estimation.targets import unimodal
 from gsest_xr._estimation.targets.diffusion import WIDEST_ON_GRAPH, diffuse, diffuse_outwards
 from gsest_xr._solvers.order import Order
@@ -49,7 +50,7 @@ def sharpened(mass: Floats, measure: Floats, order: Order, fraction: float) -> F
         return _spread(rows, measure, order, lambda tables: diffuse(tables, order, widths))
 
     density = _ratio(spread(mass), measure)
-    return _rescaled(density * spread(_ratio(mass, density)), mass)
+    return with_totals(density * spread(_ratio(mass, density)), mass)
 
 
 def margins(mass: Floats, measure: Floats, order: Order, fraction: float) -> Floats:
@@ -68,7 +69,7 @@ def association(mass: Floats, measure: Floats, order: Order, fraction: float) ->
         for rows in (mass, product)
     )
     # Far from all data both are rounding errors, and so is their ratio.
-    return _rescaled(product * seen / (expected + 1e-12 * mass.sum(axis=1, keepdims=True)), mass)
+    return with_totals(product * seen / (expected + 1e-12 * mass.sum(axis=1, keepdims=True)), mass)
 
 
 def _spread(
@@ -78,7 +79,7 @@ def _spread(
     tables, sizes = mass.reshape(-1, *order.shape), measure.reshape(order.shape)
     if np.ptp(measure):
         tables = _ratio(tables, kernel(np.broadcast_to(sizes, tables.shape)))
-    return _rescaled((kernel(tables) * sizes).reshape(mass.shape), mass)
+    return with_totals((kernel(tables) * sizes).reshape(mass.shape), mass)
 
 
 def _independent(mass: Floats, measure: Floats, order: Order, peaked: bool) -> Floats:
@@ -89,7 +90,7 @@ def _independent(mass: Floats, measure: Floats, order: Order, peaked: bool) -> F
         density = _ratio(fitted, size)
         shape = [-1 if other == axis else 1 for other in range(len(order.shape))]
         densities.append((density / density.max(axis=1, keepdims=True)).reshape(len(mass), *shape))
-    return _rescaled(reduce(np.multiply, densities).reshape(mass.shape) * measure, mass)
+    return with_totals(reduce(np.multiply, densities).reshape(mass.shape) * measure, mass)
 
 
 def _relative_widths(mass: Floats, order: Order, fraction: float) -> list[float | Floats]:
@@ -109,7 +110,3 @@ def _ratio(top: Floats, bottom: Floats) -> Floats:
     return np.asarray(
         np.divide(top, bottom, out=np.zeros(top.shape), where=(top > 0) & (bottom > 0))
     )
-
-
-def _rescaled(rows: Floats, like: Floats) -> Floats:
-    return np.asarray(rows * (like.sum(axis=1) / rows.sum(axis=1))[:, None])
