@@ -1,11 +1,16 @@
 """Checks on the options that several calls share."""
 
 import numbers
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Hashable, Iterable
 
 import numpy as np
 
 from gsest_xr._labelled.messages import listing, show
+
+
+def as_names(dim: Hashable | Iterable[Hashable]) -> list[Hashable]:
+    """Read one name, or several, as a list."""
+    return list(dim) if isinstance(dim, Iterable) and not isinstance(dim, str) else [dim]
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

@@ -15,7 +15,7 @@ from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._estimation.targets import default_folds
 from gsest_xr._labelled.inputs import pooling, values
 from gsest_xr._labelled.inputs.alignment import aligned, like_input, numeric, widths, with_labels
-from gsest_xr._labelled.inputs.arguments import check_choice, check_integer, check_seed
+from gsest_xr._labelled.inputs.arguments import as_names, check_choice, check_integer, check_seed
 from gsest_xr._labelled.inputs.blocks import (
     BY_CELL,
     BY_TABLE,
@@ -200,7 +200,7 @@ def _support(counts: xr.DataArray, dim: Any, design: Design) -> Any:
     """Leave the sampling's own dimensions out of the support."""
     if dim is None or dim is ...:
         return [name for name in counts.dims if name not in design.dims]
-    listed = [dim] if isinstance(dim, str) or not np.iterable(dim) else list(dim)
+    listed = as_names(dim)
     if shared := [name for name in listed if name in list(design.dims)]:
         raise ValueError(
             f"{listing(shared)} belongs to gs.{design.name}, so it cannot be part of the support. "

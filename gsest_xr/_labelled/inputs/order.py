@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gsest_xr._labelled.inputs import graphs
-from gsest_xr._labelled.inputs.arguments import check_choice, check_known
+from gsest_xr._labelled.inputs.arguments import as_names, check_choice, check_known
 from gsest_xr._labelled.inputs.labels import holes, sequence
 from gsest_xr._labelled.inputs.labels.indexes import (
     Index,
@@ -100,10 +100,7 @@ def read_layout(
 
 
 def _support_dims(array: xr.DataArray, dim: Any) -> list[Hashable]:
-    if dim is None or dim is ...:
-        dims = list(array.dims)
-    else:
-        dims = [dim] if isinstance(dim, str) or not isinstance(dim, Iterable) else list(dim)
+    dims = as_names(array.dims if dim is None or dim is ... else dim)
     check_known("dim", dims, array.dims, "dimensions")
     if not dims or len(set(dims)) < len(dims):
         raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from gsest_xr._labelled.inputs.arguments import check_integer, check_known
+from gsest_xr._labelled.inputs.arguments import as_names, check_integer, check_known
 from gsest_xr._labelled.inputs.labels.sequence import check_no_totals
 from gsest_xr._labelled.messages import warn
 
@@ -41,7 +41,7 @@ class Pooled:
 def read_windows(pooled: Pooled, counts: xr.DataArray, batch: list[Hashable]) -> Windows:
     dim = pooled.dim
     if not isinstance(dim, Mapping):
-        dim = dict.fromkeys([dim] if isinstance(dim, str) or not isinstance(dim, Iterable) else dim)
+        dim = dict.fromkeys(as_names(dim))
     if not batch or not dim:
         raise ValueError(
             "gs.Pooled needs one or more dimensions that index separate tables. Name them, and "
