@@ -174,7 +174,7 @@ def _bounds(sample: Sample, question: _Question) -> Span:
 
 def _statistics(sample: Sample, question: _Question, mean: Floats, part: slice) -> Floats:
     """Draw the mean, the deviation and the distribution function, as (table, statistic, draw)."""
-    order, ruler, size = question.order, question.ruler, len(range(question.draws)[part])
+    order, ruler, size = question.order, question.ruler, part.stop - part.start
     values = np.zeros((len(mean), 2 + len(question.line.left), size))
     cells = values[:, 2:]
     if sample.multinomial:

@@ -31,4 +31,4 @@ def in_parts(
 ) -> Iterator[Floats]:
     """Call ``draw(size, streams)`` for sizes that add up to `draws` and take little memory."""
     for part in tasks.slices(draws, min(most, _NUMBERS_AT_ONCE // cells)):
-        yield draw(len(range(draws)[part]), Streams.of(seed, part=part.start))
+        yield draw(part.stop - part.start, Streams.of(seed, part=part.start))

@@ -66,9 +66,9 @@ def stoppable(kernel: Callable[..., R], *arguments: Any) -> R:
 
 
 def slices(length: int, step: int) -> list[slice]:
-    """Cut ``range(length)`` into consecutive slices of `step` items, or of one."""
+    """Cut ``range(length)`` into consecutive slices of at most `step` items, or of one."""
     step = max(1, step)
-    return [slice(start, start + step) for start in range(0, length, step)]
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
 def thread_count() -> int:

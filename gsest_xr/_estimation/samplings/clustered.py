@@ -44,8 +44,7 @@ class ClusteredSample(Sample):
             residuals = _residuals(clusters[rows], stratum[rows], totals[rows])
             variance[rows] = np.einsum("tkc,tkc->tc", residuals, residuals)
 
-        parts = tasks.slices(len(clusters), _VALUES_IN_A_TASK // clusters[0].size)
-        tasks.run(summarise, parts, "clusters", threaded=len(parts) > 1)
+        tasks.for_rows(summarise, (len(clusters), clusters[0].size), "clusters", _VALUES_IN_A_TASK)
 
         n, units = totals.sum(axis=1), occupied.sum(axis=1).astype(float)
         sizes = _stratum_sizes(stratum)

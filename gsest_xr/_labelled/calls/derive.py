@@ -107,7 +107,7 @@ def derive(data: xr.Dataset, function: Any, ci_prob: float, draws: int, seed: An
     )
     step = max(_FEWEST_DRAWS_AT_ONCE, _VALUES_AT_ONCE // pmf.size)
     with np.errstate(all="ignore"):
-        replicates = (_replicates(sample, part, draws, seed) for part in tasks.slices(draws, step))
+        replicates = (_replicates(sample, part, seed) for part in tasks.slices(draws, step))
         middle, drawn = intervals.tails(map(apply, replicates), draws, prob)
         one, several = (
             reduce(Span.join, (Span.of(apply(rows), -1) for rows in _probes(sample, k, step, seed)))
@@ -143,8 +143,8 @@ def _call(function: Callable[[xr.DataArray], Any], pmf: xr.DataArray) -> xr.Data
     return result
 
 
-def _replicates(sample: Sample, part: slice, draws: int, seed: int) -> Floats:
-    size, cells = len(range(draws)[part]), sample.counts.shape[1]
+def _replicates(sample: Sample, part: slice, seed: int) -> Floats:
+    size, cells = part.stop - part.start, sample.counts.shape[1]
     drawn = np.full((len(sample.n), size, cells), np.nan)
 
     def fill(rows: Any) -> None:

@@ -7,6 +7,7 @@ import xarray as xr
 
 from gsest_xr._estimation import draws as drawing
 from gsest_xr._estimation.members import adapted
+from gsest_xr._estimation.samplings.sample import Sample
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._labelled.inputs.arguments import check_free, check_integer, check_seed
 from gsest_xr._labelled.inputs.labels.indexes import row_labels
@@ -43,8 +44,9 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
         )
     fit = fit.computed()
     mixtures, pmf = load_mixtures(fit, target), fit.data["pmf"]
-    observed, sizes = _observed(fit, mixtures, CHAINS * draws, seed)
-    drawn, predicted = _draw(fit, mixtures, CHAINS * draws, sizes, seed)
+    positions = fit.positions()
+    observed, sizes = _observed(mixtures.tables.sample, positions, CHAINS * draws, seed)
+    drawn, predicted = _draw(fit, mixtures, positions, CHAINS * draws, sizes, seed)
 
     samples = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
     labels = {dim: row_labels(pmf, dim).to_numpy() for dim in pmf.dims}
@@ -68,12 +70,11 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
     return arviz.InferenceData.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
 
 
-def _observed(fit: Fit, mixtures: Mixtures, draws: int, seed: int) -> tuple[Nodes, Ints]:
+def _observed(sample: Sample, positions: Nodes, draws: int, seed: int) -> tuple[Nodes, Ints]:
     """Return the observations' positions in the flattened ``pmf``, and how many each table has.
 
     They run by table, and within a table by position.
     """
-    sample, positions = mixtures.tables.sample, fit.positions()
     by_position = np.argsort(positions, axis=1, kind="stable")
     counts = np.take_along_axis(sample.counts, by_position, axis=1) * sample.countable
     size = min(int(counts.sum()), max(1, _MOST_PREDICTIVE_VALUES // draws))
@@ -82,9 +83,11 @@ def _observed(fit: Fit, mixtures: Mixtures, draws: int, seed: int) -> tuple[Node
     return np.take_along_axis(positions, by_position, axis=1).ravel()[chosen], sizes
 
 
-def _draw(fit: Fit, mixtures: Mixtures, draws: int, sizes: Ints, seed: int) -> tuple[Any, Nodes]:
+def _draw(
+    fit: Fit, mixtures: Mixtures, positions: Nodes, draws: int, sizes: Ints, seed: int
+) -> tuple[Any, Nodes]:
     """Return draws as (table, draw, *support), and the cells of new observations from each."""
-    layout, tables, positions = fit.layout, mixtures.tables, fit.positions()
+    layout, tables = fit.layout, mixtures.tables
     drawn = np.empty((len(sizes), draws, *(fit.data.sizes[dim] for dim in layout.dims)))
     drawn[~tables.sample.counted] = np.nan
     predicted, ends = np.empty((draws, sizes.sum()), np.int32), sizes.cumsum()
@@ -99,7 +102,7 @@ def _draw(fit: Fit, mixtures: Mixtures, draws: int, sizes: Ints, seed: int) -> t
 
         def fill(part: slice) -> None:
             streams = Streams.of(seed, row, part.start)
-            pmf = posterior.draw(len(range(draws)[part]), streams)
+            pmf = posterior.draw(part.stop - part.start, streams)
             drawn[row, part] = layout.from_cells(pmf)
             if sizes[row]:
                 chances = pmf if table.visibility is None else pmf * table.visibility
