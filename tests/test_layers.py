@@ -14,7 +14,10 @@ STAGES = [
     ["_labelled.results"],
     ["_labelled.inputs"],
     ["_labelled.messages"],
-    ["_estimation"],
+    ["_estimation.inference"],
+    ["_estimation.fitting"],
+    ["_estimation.samples"],
+    ["_estimation.arrays", "_estimation.streams"],
     ["_solvers"],
     ["_types"],
 ]
@@ -60,4 +63,5 @@ def test_every_file_belongs_to_a_stage():
     assert set(ROOT.rglob("*.py")) - staged == {
         ROOT / "__init__.py",
         ROOT / "_labelled/__init__.py",
+        ROOT / "_estimation/__init__.py",
     }

@@ -8,7 +8,8 @@ import pytest
 
 import gsest_xr as gs
 from gsest_xr._accessors import options
-from gsest_xr._estimation import bands, losses, order_tests, targets
+from gsest_xr._estimation.fitting import losses, targets
+from gsest_xr._estimation.inference import bands, order_tests
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import gsest_xr as gs
-from gsest_xr._estimation import targets
+from gsest_xr._estimation.fitting import targets
 from gsest_xr._solvers.order import Factor, Order
 from tests.cases import any_direction, digraph, table
 from tests.estimation.test_targets import GRID, LINE, TREE, brute_force_score

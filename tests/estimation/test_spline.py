@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, special
 
-from gsest_xr._estimation import targets
-from gsest_xr._estimation.targets import basis, spline
+from gsest_xr._estimation.fitting import targets
+from gsest_xr._estimation.fitting.targets import basis, spline
 from gsest_xr._solvers.order import Factor, Order
 from tests.cases import any_direction, table
 

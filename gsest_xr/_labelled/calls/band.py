@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation import bands
-from gsest_xr._estimation.bands import doubts
+from gsest_xr._estimation.inference import bands
+from gsest_xr._estimation.inference.bands import doubts
 from gsest_xr._labelled.inputs.arguments import (
     check_choice,
     check_integer,

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.bands import cumulative
+from gsest_xr._estimation.inference.bands import cumulative
 from gsest_xr._labelled.inputs.arguments import check_free, check_probability
 from gsest_xr._labelled.inputs.blocks import BY_CELL, Block
 from gsest_xr._labelled.results import reading

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._estimation.estimate import Recipe, cell_scores
-from gsest_xr._estimation.losses import LOSSES
-from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.fitting.estimate import Recipe, cell_scores
+from gsest_xr._estimation.fitting.losses import LOSSES
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._labelled.inputs.alignment import aligned
 from gsest_xr._labelled.inputs.arguments import check_choice, check_seed
 from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE

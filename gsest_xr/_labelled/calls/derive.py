@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation import intervals
-from gsest_xr._estimation.intervals import Span
-from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.inference import intervals
+from gsest_xr._estimation.inference.intervals import Span
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._labelled.inputs.arguments import (
     check_free,

@@ -9,8 +9,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gsest_xr._estimation import margins
-from gsest_xr._estimation.margins import Ruler
+from gsest_xr._estimation.inference import margins
+from gsest_xr._estimation.inference.margins import Ruler
 from gsest_xr._labelled.inputs.arguments import (
     check_free,
     check_known,

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.estimate import Recipe, estimate
-from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.fitting.estimate import Recipe, estimate
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._labelled.inputs.arguments import check_free
 from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Part
 from gsest_xr._labelled.inputs.job import Job, prepare

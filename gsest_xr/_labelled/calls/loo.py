@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation import leave_one_out
-from gsest_xr._estimation.estimate import Recipe
-from gsest_xr._estimation.samplings.sample import Chances
+from gsest_xr._estimation.fitting.estimate import Recipe
+from gsest_xr._estimation.inference import log_score
+from gsest_xr._estimation.samples.sample import Chances
 from gsest_xr._labelled.inputs.limits import check_size
 from gsest_xr._labelled.inputs.patience import announce
 from gsest_xr._labelled.messages import warn
@@ -39,12 +39,12 @@ def loo(data: xr.Dataset, target: Any) -> Any:
             "Select the tables that have them."
         )
     recipe = Recipe(tables.stated_order, tuple(mixtures.members(rows[0])))
-    seconds = leave_one_out.seconds(sample, recipe)
+    seconds = log_score.seconds(sample, recipe)
     announce(seconds, "The exact refits", "counts.gs.compare(..., loss='log', cv=10) is quicker.")
 
     def one_table(row: int) -> Chances:
         table, members = sample.take([row]), mixtures.members(row)
-        found = leave_one_out.chances(
+        found = log_score.chances(
             table, tables.order(row), members, mixtures.beta[row], tables.pmf[row]
         )
         sequence = np.lexsort([positions[row, found.cell], found.censored])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.losses import LOSSES
+from gsest_xr._estimation.fitting.losses import LOSSES
 from gsest_xr._labelled.inputs.alignment import aligned, numeric
 from gsest_xr._labelled.inputs.arguments import check_choice
 from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block

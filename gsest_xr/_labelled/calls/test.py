@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.direction import every_way
-from gsest_xr._estimation.order_tests import NULLS
+from gsest_xr._estimation.fitting.direction import every_way
+from gsest_xr._estimation.inference.order_tests import NULLS
 from gsest_xr._labelled.inputs.arguments import check_choice, check_free, check_integer, check_seed
 from gsest_xr._labelled.inputs.blocks import BY_TABLE, Block
 from gsest_xr._labelled.results import reading

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation import draws as drawing
-from gsest_xr._estimation.members import adapted
-from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.fitting.mixture import adapted
+from gsest_xr._estimation.inference import draws as drawing
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._labelled.inputs.arguments import check_free, check_integer, check_seed
 from gsest_xr._labelled.inputs.labels.indexes import row_labels

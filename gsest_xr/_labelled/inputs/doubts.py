@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gsest_xr._estimation import direction
-from gsest_xr._estimation.estimate import Recipe
+from gsest_xr._estimation.fitting import direction
+from gsest_xr._estimation.fitting.estimate import Recipe
 from gsest_xr._labelled.inputs import table_doubts
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.inputs.layout import Axis

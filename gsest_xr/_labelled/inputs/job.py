@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.estimate import Recipe
-from gsest_xr._estimation.losses import LOSSES
-from gsest_xr._estimation.samplings.sample import Sample
-from gsest_xr._estimation.targets import default_folds
+from gsest_xr._estimation.fitting.estimate import Recipe
+from gsest_xr._estimation.fitting.losses import LOSSES
+from gsest_xr._estimation.fitting.targets import default_folds
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._labelled.inputs import pooling, values
 from gsest_xr._labelled.inputs.alignment import aligned, like_input, numeric, widths, with_labels
 from gsest_xr._labelled.inputs.arguments import as_names, check_choice, check_integer, check_seed

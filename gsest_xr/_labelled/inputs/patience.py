@@ -1,7 +1,7 @@
 """Warnings that come before a long wait."""
 
-from gsest_xr._estimation.estimate import Recipe, seconds_to_refit
-from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.fitting.estimate import Recipe, seconds_to_refit
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.messages import warn
 

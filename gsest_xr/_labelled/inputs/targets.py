@@ -6,8 +6,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation import targets
-from gsest_xr._estimation.targets import Member
+from gsest_xr._estimation.fitting import targets
+from gsest_xr._estimation.fitting.targets import Member
 from gsest_xr._labelled.inputs.alignment import aligned, like_input
 from gsest_xr._labelled.inputs.arguments import check_choice
 from gsest_xr._labelled.inputs.labels.indexes import plain_coords

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.messages import warn
 from gsest_xr._types import Bools, Floats

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gsest_xr._estimation import targets
-from gsest_xr._estimation.members import adapted, applied
-from gsest_xr._estimation.samplings.sample import Sample
-from gsest_xr._estimation.targets import Member
+from gsest_xr._estimation.fitting import targets
+from gsest_xr._estimation.fitting.mixture import adapted, applied
+from gsest_xr._estimation.fitting.targets import Member
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._labelled.inputs.blocks import Block, Part
 from gsest_xr._labelled.inputs.targets import Source, as_list, from_function
 from gsest_xr._labelled.results.reading import Fit, Tables

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gsest_xr._estimation.direction import oriented
-from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.fitting.direction import oriented
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._labelled.inputs.blocks import (
     BY_CELL,
     BY_TABLE,

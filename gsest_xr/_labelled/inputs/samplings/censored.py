@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.samplings.censored import CensoredSample
+from gsest_xr._estimation.samples.censored import CensoredSample
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.samplings.sampling import Role, Sampling, companion
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._estimation.samplings.clustered import ClusteredSample
+from gsest_xr._estimation.samples.clustered import ClusteredSample
 from gsest_xr._labelled.inputs.arguments import check_known
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.inputs.layout import Layout

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import DTypeLike
 
-from gsest_xr._estimation.samplings.independent import IndependentSample
-from gsest_xr._estimation.samplings.sample import Sample
+from gsest_xr._estimation.samples.independent import IndependentSample
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._labelled.inputs.alignment import aligned, like_input, numeric
 from gsest_xr._labelled.inputs.arguments import check_known
 from gsest_xr._labelled.inputs.blocks import Block, Part

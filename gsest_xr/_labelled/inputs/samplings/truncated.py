@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.samplings.truncated import TruncatedSample
+from gsest_xr._estimation.samples.truncated import TruncatedSample
 from gsest_xr._labelled.inputs.alignment import aligned, like_input
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.inputs.layout import Layout

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import xarray as xr
 
-from gsest_xr._estimation.samplings.weighted import WeightedSample
+from gsest_xr._estimation.samples.weighted import WeightedSample
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.samplings.sampling import Role, Sampling, companion
 

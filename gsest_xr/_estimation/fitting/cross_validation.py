@@ -1,0 +1,134 @@
+"""What each member of a mixture forecasts for observations that it has not seen."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from gsest_xr._estimation.arrays import reciprocal
+from gsest_xr._estimation.fitting.targets import Member, apply_each
+from gsest_xr._estimation.samples.sample import Sample
+from gsest_xr._solvers import tasks
+from gsest_xr._solvers.isotonic import Removal
+from gsest_xr._solvers.order import Order
+from gsest_xr._types import Floats, Ints
+
+CELLS_IN_A_TASK = 100_000
+
+
+class HeldOut(NamedTuple):
+    """All that any loss needs of some tables' refits.
+
+    A *unit* is one `cell`, observed some `times`, and held out from one refit. With ``E`` the
+    refit's frequencies and ``d`` a member's forecast less ``E``, `raw` and `lift` are ``E`` and
+    ``d`` at the unit's cell. `norm`, `cross` and `gram` are the inner products ``<E, E>``,
+    ``<E, d>`` and ``<d, d>`` of each refit, with each cell's term divided by its measure.
+    """
+
+    cell: Ints  # table, refit, unit
+    times: Floats  # table, refit, unit
+    per_measure: Floats  # table, refit, unit
+    raw: Floats  # table, refit, unit
+    lift: Floats  # table, member, refit, unit
+    norm: Floats  # table, refit
+    cross: Floats  # table, member, refit
+    gram: Floats  # table, member, member, refit
+
+    def mean(self, scores: Floats) -> Floats:
+        """Average the units' `scores` over each table's observations."""
+        return np.asarray(np.sum(self.times * scores, axis=(1, 2)) / self.times.sum(axis=(1, 2)))
+
+
+def from_removal(counts: Floats, measure: Floats, removal: Removal) -> HeldOut:
+    """Leave one out of the isotonic target, whose forecast is orthogonal to its residual."""
+    per_measure, rest = reciprocal(measure), counts.sum(axis=1, keepdims=True) - 1
+    residual = (removal.base - measure * removal.base_level) * per_measure
+    misfit = np.sum(residual**2 * measure, axis=1, keepdims=True)
+    lift = 1 - measure * (residual + removal.drop)
+    distance = (misfit - (2 * residual + removal.energy) + per_measure) / rest**2
+    return _one_member(counts, per_measure, lift / rest, -distance, distance)
+
+
+def from_fixed(counts: Floats, measure: Floats, target: Floats) -> HeldOut:
+    """Leave one out of a target that ignores the data."""
+    one, per_measure = 1 / (counts.sum(axis=1, keepdims=True) - 1), reciprocal(measure)
+    gap = target - counts * one
+    lift = gap + one
+    own = (counts * one - lift) * one * per_measure
+    cross = np.sum(counts * one * gap * per_measure, axis=1, keepdims=True) + own
+    gram = np.sum(gap**2 * per_measure, axis=1, keepdims=True) + (gap + lift) * one * per_measure
+    return _one_member(counts, per_measure, lift, cross, gram)
+
+
+def _one_member(
+    x: Floats, per_measure: Floats, lift: Floats, cross: Floats, gram: Floats
+) -> HeldOut:
+    """Each cell gets a refit, which counts for nothing if the cell is empty."""
+    rest = x.sum(axis=1, keepdims=True) - 1
+    norm = (np.sum(x**2 * per_measure, axis=1, keepdims=True) - (2 * x - 1) * per_measure) / rest**2
+    cell = np.broadcast_to(np.arange(x.shape[1]), x.shape)
+    raw, lift = (x - 1).clip(0) / rest, lift * (x > 0)
+    by_unit = x[..., None], per_measure[..., None], raw[..., None], lift[:, None, :, None]
+    return HeldOut(cell[..., None], *by_unit, norm, cross[:, None], gram[:, None, None])
+
+
+def by_refitting(
+    sample: Sample, order: Order, members: Sequence[Member], folds: Floats | None
+) -> HeldOut:
+    """Refit every member without each of the `folds`, or without one observation of each cell.
+
+    There may be several tables only if there are folds, and all members are `blockwise`.
+    """
+    counts, measure = sample.counts, sample.exposed_measure
+    per_measure = reciprocal(sample.scoring_measure)
+    if folds is None:
+        cell = np.flatnonzero(counts)[None, :, None]
+        times, unit_per_measure = counts[0, cell], per_measure[0, cell]
+    else:
+        cell = np.broadcast_to(np.arange(order.size), folds.shape)
+        times, unit_per_measure = folds, np.broadcast_to(per_measure[:, None], folds.shape)
+
+    def forecast(part: slice) -> tuple[Floats, ...]:
+        own = cell[0, part, 0]
+        if folds is None:
+            seen = np.tile(counts, (1, len(own), 1))
+            seen[0, np.arange(len(own)), own] -= sample.observation[0, own]
+        else:
+            seen = counts[:, None] - folds[:, part]
+        # Removing all of a fractional count leaves a rounding error.
+        np.putmask(seen, seen < 1e-12 * np.minimum(counts[:, None], 1e6), 0)
+        per_total = reciprocal(seen.sum(axis=2, keepdims=True))
+        lifts = np.stack(_refits(members, seen, measure, order, part), axis=1)
+        lifts -= seen[:, None]
+        lifts *= per_total[:, None]
+        raw = np.multiply(seen, per_total, out=seen)
+        scaled = lifts * per_measure[:, None, None]
+        norm = np.einsum("trc,trc->tr", raw, raw * per_measure[:, None])
+        cross = np.einsum("trc,tarc->tar", raw, scaled)
+        gram = np.einsum("tarc,tbrc->tabr", lifts, scaled)
+        if folds is None:
+            raw = np.take_along_axis(raw, cell[:, part], axis=2)
+            lifts = np.take_along_axis(lifts, cell[:, None, part], axis=3)
+        return raw, lifts, norm, cross, gram
+
+    parts = tasks.slices(times.shape[1], CELLS_IN_A_TASK // order.size)
+    threaded = len(parts) > 1 and all(member.thread_safe for member in members)
+    pieces = tasks.run(forecast, parts, "cross-validation", threaded=threaded)
+    joined = (
+        arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis)
+        for arrays, axis in zip(zip(*pieces, strict=True), (1, 2, 1, 2, 3), strict=True)
+    )
+    return HeldOut(cell, times, unit_per_measure, *joined)
+
+
+def _refits(
+    members: Sequence[Member], seen: Floats, measure: Floats, order: Order, part: slice
+) -> list[Floats]:
+    measure = measure[0] if len(seen) == 1 else np.repeat(measure, seen.shape[1], axis=0)
+    found = apply_each(members, seen.reshape(-1, order.size), measure, order)
+    return [
+        rows.reshape(seen.shape)
+        if member.by_fold is None
+        else member.by_fold[part] * seen.sum(axis=2, keepdims=True)
+        for member, rows in zip(members, found, strict=True)
+    ]

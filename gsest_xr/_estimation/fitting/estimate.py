@@ -1,0 +1,218 @@
+"""Mix the raw estimates of many tables with their targets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from gsest_xr._estimation.fitting import cross_validation, direction, grenander_stone
+from gsest_xr._estimation.fitting.losses import LOSSES, choose_beta
+from gsest_xr._estimation.fitting.mixture import adapted, applied, mixture
+from gsest_xr._estimation.fitting.targets import Member, bases, tuned
+from gsest_xr._estimation.samples.sample import Sample
+from gsest_xr._solvers import isotonic, tasks
+from gsest_xr._solvers.isotonic import Removal
+from gsest_xr._solvers.order import Order
+from gsest_xr._types import Bools, Floats, Ints
+
+_SECONDS_FOR_A_TABLE = 5e-4  # Python's own share, where tables are validated one by one
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to estimate. The direction of `auto_axes` is chosen for each table."""
+
+    order: Order
+    members: tuple[Member, ...]
+    loss: str = "l2"
+    beta: float | Literal["minimax"] | None = None
+    folds: int | None = None
+    seed: int = 0
+    auto_axes: tuple[int, ...] = ()
+
+    def shortcut(self, sample: Sample) -> Literal["isotonic", "fixed"] | None:
+        """Name the formula that replaces refitting, if there is one."""
+        if self.folds is not None or len(self.members) > 1 or not sample.countable:
+            return None
+        if self.members[0].fixed:
+            return "fixed"
+        # The formula needs the score to weigh the cells as the projection does.
+        plain = self.members[0].name == "isotonic" and sample.visibility is None
+        return "isotonic" if plain else None
+
+
+class Estimate(NamedTuple):
+    """Results by table. A table with no counts has NaN throughout, one count no score."""
+
+    pmf: Floats  # table, cell
+    targets: Floats  # table, member, cell
+    beta: Floats  # table, member
+    score: Floats  # table
+    rising: Bools  # table, axis
+
+
+def estimate(sample: Sample, recipe: Recipe) -> Estimate:
+    """Estimate the distribution behind each table."""
+    if not recipe.auto_axes:
+        return _with_direction(sample, recipe)
+    table = sample.counts, sample.exposed_measure
+    orders, distance = direction.candidates(*table, recipe.order, recipe.auto_axes)
+    scores = np.full(distance.shape, np.inf)
+    # A table with one candidate left needs no score to choose it.
+    contested = np.isfinite(distance) & (np.isfinite(distance).sum(axis=0) > 1)
+    for order, near, score in zip(orders, contested, scores, strict=True):
+        if near.any():
+            found = _with_direction(sample.take(near), replace(recipe, order=order))
+            score[near] = np.nan_to_num(found.score)
+    tied = scores <= scores.min(axis=0) + 1e-12 * np.abs(scores.min(axis=0))
+    choice = np.where(tied, distance, np.inf).argmin(axis=0)
+
+    # Fitting the winners again spares keeping every candidate's tables.
+    pieces = [
+        _with_direction(sample.take(choice == i), replace(recipe, order=orders[i]))
+        for i in np.unique(choice).tolist()
+    ]
+    back = np.argsort(np.argsort(choice, kind="stable"))
+    return Estimate(*(np.concatenate(parts)[back] for parts in zip(*pieces, strict=True)))
+
+
+def cell_scores(sample: Sample, recipe: Recipe, loss: str) -> tuple[Floats, Floats]:
+    """Return each table's total `beta`, and the mean held-out score of each cell's observations.
+
+    `beta` is tuned with the recipe's loss, and scored with `loss`. Cells that have no
+    observation, and tables that have only one, score NaN.
+    """
+    total, scores = np.full(len(sample.n), np.nan), np.full(sample.counts.shape, np.nan)
+    found = estimate(sample, recipe) if recipe.shortcut(sample) or recipe.auto_axes else None
+    for row in np.flatnonzero(sample.units > 1).tolist():
+        table, x, own = sample.take([row]), sample.counts[row], recipe
+        if found is not None:
+            own = replace(recipe, order=direction.oriented(recipe.order, found.rising[row]))
+        held = hold_out(table, own, _for_table(table, own))
+        beta = _chosen_beta(held, table, own) if found is None else found.beta[[row]]
+        by_unit = held.times * LOSSES[loss].scores(held, beta)
+        summed = np.bincount(held.cell.ravel(), by_unit.ravel(), len(x))
+        total[row], scores[row, x > 0] = beta.sum(), summed[x > 0] / x[x > 0]
+    return total, scores
+
+
+def hold_out(
+    sample: Sample, recipe: Recipe, members: Sequence[Member], removal: Removal | None = None
+) -> cross_validation.HeldOut:
+    """Forecast the observations of `sample` without them, by the recipe's adapted `members`."""
+    counts, measure, shortcut = sample.counts, sample.exposed_measure, recipe.shortcut(sample)
+    if shortcut == "isotonic":
+        removal = removal or isotonic.remove_each(recipe.order, counts, measure)
+        return cross_validation.from_removal(counts, measure, removal)
+    if shortcut == "fixed":
+        target = applied(members, sample, recipe.order)
+        return cross_validation.from_fixed(counts, sample.scoring_measure, target / counts.sum())
+    folds = sample.folds(recipe.folds, recipe.seed)
+    return cross_validation.by_refitting(sample, recipe.order, members, folds)
+
+
+def seconds_to_refit(sample: Sample, recipe: Recipe) -> float:
+    """Guess how long the refits of all the tables take, within a factor of a few."""
+    if recipe.shortcut(sample):
+        return 0.0
+    refits = sample.units if sample.shares_units else np.count_nonzero(sample.counts, axis=1)
+    if recipe.folds:
+        refits = np.minimum(sample.units, recipe.folds)
+    nanoseconds = sum(member.nanoseconds for member in recipe.members)
+    by_table = sum(base.seconds for base in bases(recipe.members))
+    by_table += 0 if all(member.blockwise for member in recipe.members) else _SECONDS_FOR_A_TABLE
+    return float(
+        1e-9 * nanoseconds * refits.sum() * recipe.order.size + by_table * sample.counted.sum()
+    )
+
+
+def _for_table(table: Sample, recipe: Recipe) -> list[Member]:
+    members = adapted(recipe.members, table, recipe.folds, recipe.seed)
+    return tuned(members, table.counts[0], table.exposed_measure[0], recipe.order)
+
+
+def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
+    mass, beta, score = _validated(sample, recipe)
+    beta[~sample.counted] = np.nan
+    targets = [sample.distribution(own) for own in mass.swapaxes(0, 1)]
+    joined = targets[0][:, None] if len(targets) == 1 else np.stack(targets, axis=1)
+    pmf = mixture(sample.empirical, joined, beta)
+    return Estimate(pmf, joined, beta, score, np.tile(recipe.order.rising, (len(beta), 1)))
+
+
+def _validated(sample: Sample, recipe: Recipe) -> tuple[Floats, Floats, Floats]:
+    """Return the members' mass, their `beta`, and the cross-validated score."""
+    counts, measure, members = sample.counts, sample.exposed_measure, recipe.members
+    stated = _stated_beta(sample, recipe)
+    beta, score = np.zeros((len(counts), len(members))), np.full(len(counts), np.nan)
+    if stated is not None:
+        beta += stated[:, None] / len(members)
+    beta = _with_reserve(beta, sample, recipe)
+
+    removal, together = None, _tables_at_once(sample, recipe)
+    if recipe.shortcut(sample) == "isotonic":
+        removal = isotonic.remove_each(recipe.order, counts, measure)
+        targets = (removal.level * measure)[:, None]
+    elif together > 1:
+        targets = np.stack([m.apply(counts, measure, recipe.order) for m in members], axis=1)
+    else:
+        targets = np.zeros((len(counts), len(members), counts.shape[1]))
+
+    def validate(rows: Ints) -> None:
+        part, own = sample.take(rows), list(members)
+        if removal is None and together == 1:
+            own = _for_table(part, recipe)
+            targets[rows] = applied(own, part, recipe.order)
+        if (part.units > 1).all():
+            held = hold_out(part, recipe, own, removal and Removal(*(a[rows] for a in removal)))
+            beta[rows] = _chosen_beta(held, part, recipe)
+            score[rows] = held.mean(LOSSES[recipe.loss].scores(held, beta[rows]))
+
+    with np.errstate(invalid="ignore", divide="ignore"):  # tables of no or one count
+        if removal is not None and recipe.loss != "log":
+            several = sample.units > 1
+            chosen, scores = grenander_stone.mix(counts, measure, removal, recipe.loss, stated)
+            beta[several, 0], score[several] = chosen[several], scores[several]
+        else:
+            rows = np.flatnonzero(sample.units > 1 if together > 1 else sample.counted)
+            parts = [rows[part] for part in tasks.slices(len(rows), together)]
+            tasks.run(validate, parts, "tables", threaded=together > 1 and len(parts) > 1)
+    return targets, beta, score
+
+
+def _tables_at_once(sample: Sample, recipe: Recipe) -> int:
+    """Small tables are validated many at a time, if all have the same refits."""
+    if not all(member.blockwise for member in recipe.members):
+        return 1
+    refits = 1
+    if not recipe.shortcut(sample):
+        folds = sample.take([0]).folds(recipe.folds, recipe.seed)
+        if folds is None:
+            return 1
+        refits = folds.shape[1]
+    return max(1, cross_validation.CELLS_IN_A_TASK // (refits * recipe.order.size))
+
+
+def _stated_beta(sample: Sample, recipe: Recipe) -> Floats | None:
+    if recipe.beta == "minimax":
+        return np.asarray(1 / (1 + np.sqrt(sample.counts.sum(axis=1))))
+    return None if recipe.beta is None else np.full(len(sample.n), recipe.beta)
+
+
+def _chosen_beta(held: cross_validation.HeldOut, sample: Sample, recipe: Recipe) -> Floats:
+    best = choose_beta(held, recipe.loss, _stated_beta(sample, recipe))
+    return _with_reserve(best, sample, recipe)
+
+
+def _with_reserve(beta: Floats, sample: Sample, recipe: Recipe) -> Floats:
+    """Let each member's reserve count as that many more observations that chose it alone.
+
+    A stated total stays as it is.
+    """
+    reserve = np.array([member.reserve for member in recipe.members])
+    if not reserve.any():
+        return beta
+    n = sample.counts.sum(axis=1, keepdims=True)
+    total = 1 if recipe.beta is None else beta.sum(axis=1, keepdims=True)
+    return np.asarray((n * beta + total * reserve) / (n + reserve.sum()))

@@ -1,0 +1,1 @@
+"""From a sample and its estimate to intervals, bands, tests and draws."""

@@ -1,0 +1,94 @@
+"""Simultaneous confidence bands. A method is one file and one line in `METHODS`."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gsest_xr._estimation.inference.bands import (
+    asymptotic,
+    exact,
+    monotone,
+    monte_carlo,
+    replicated,
+    sidak,
+)
+from gsest_xr._estimation.inference.intervals import Span, missable
+from gsest_xr._estimation.samples.sample import Sample
+from gsest_xr._solvers.order import Order
+from gsest_xr._types import Floats
+
+
+class Request(NamedTuple):
+    """Tables that have counts and one order, and what is asked of their bands."""
+
+    pmf: Floats
+    sample: Sample
+    order: Order
+    prob: float
+    draws: int
+    seed: int
+
+
+class Band(NamedTuple):
+    lower: Floats
+    upper: Floats
+    critical_value: Floats | float = np.nan
+
+
+class Method(NamedTuple):
+    """A `normal` method rests on the limit; the others need a multinomial sample."""
+
+    bounds: Callable[[Request], Band]
+    normal: bool = False
+    needs_order: bool = False
+
+
+def _asymptotic(r: Request) -> Band:
+    if r.sample.multinomial:
+        return _of_one_width(r, asymptotic.critical_value(r.pmf, r.prob))
+    return _of_one_width(r, sidak.reach(r.sample, r.prob) * np.sqrt(r.sample.n))
+
+
+def _monte_carlo(r: Request) -> Band:
+    if r.sample.multinomial:
+        return _of_one_width(r, monte_carlo.critical_value(r.pmf, r.prob, r.draws, r.seed))
+    reach = replicated.reach(r.sample, r.prob, r.draws, r.seed)
+    return _of_one_width(r, reach * np.sqrt(r.sample.n))
+
+
+def _exact(r: Request) -> Band:
+    return Band(*exact.bounds(r.sample.counts, r.sample.measure, r.prob))
+
+
+def _monotone(r: Request) -> Band:
+    return Band(*monotone.bounds(r.sample.counts, r.sample.measure, r.order, r.prob))
+
+
+def _of_one_width(r: Request, critical_value: Floats) -> Band:
+    reach = (critical_value / np.sqrt(r.sample.n))[:, None]
+    if r.sample.multinomial:
+        return Band(r.pmf - reach, r.pmf + reach, critical_value)
+    # The paper's theory is for multinomial samples, so the band also holds the raw estimate's.
+    centre = Span.of(np.array([r.pmf, r.sample.empirical]))
+    # An empty cell shows no variance, however little it was exposed.
+    hidden = missable(r.prob) / (r.sample.exposure + missable(r.prob))
+    return Band(centre.lower - reach, np.maximum(centre.upper + reach, hidden), critical_value)
+
+
+METHODS = {
+    "asymptotic": Method(_asymptotic, normal=True),
+    "monte-carlo": Method(_monte_carlo, normal=True),
+    "exact": Method(_exact),
+    "monotone": Method(_monotone, needs_order=True),
+}
+
+
+def band(method: str, request: Request) -> Band:
+    """Return bands within 0 and 1 that hold the estimate, or NaN where their bounds cross."""
+    lower, upper, critical_value = METHODS[method].bounds(request)
+    crossed = (lower > upper * (1 + 1e-12)).any(axis=1)
+    lower = np.minimum(lower, request.pmf).clip(0)
+    upper = np.maximum(upper, request.pmf).clip(None, 1) * (request.sample.measure > 0)
+    lower[crossed] = upper[crossed] = np.nan
+    return Band(lower, upper, critical_value)

@@ -1,0 +1,24 @@
+"""Bands that hold for any distribution at any sample size."""
+
+import numpy as np
+
+from gsest_xr._estimation.inference.bands.binomial import Binomials
+from gsest_xr._solvers import tasks
+from gsest_xr._types import Floats
+
+# Tables in one task share their bounds, so tasks are large.
+CELLS_IN_A_TASK = 50_000
+
+
+def bounds(counts: Floats, measure: Floats, prob: float) -> tuple[Floats, Floats]:
+    """Share each row's error equally among both sides of all its possible cells."""
+    lower, upper = np.empty(counts.shape), np.empty(counts.shape)
+
+    def solve(rows: slice) -> None:
+        error = (1 - prob) / (2 * np.count_nonzero(measure[rows], axis=1))
+        binomials, table = Binomials(counts[rows].sum(axis=1), error), np.arange(len(error))
+        lower[rows] = binomials.bound(counts[rows], table[:, None], upper=False)
+        upper[rows] = binomials.bound(counts[rows], table[:, None], upper=True)
+
+    tasks.for_rows(solve, counts.shape, "bands", CELLS_IN_A_TASK)
+    return lower, upper
