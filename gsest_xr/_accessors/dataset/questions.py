@@ -1,0 +1,130 @@
+"""Quantities and tests that a fit can answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+
+import xarray as xr
+
+from gsest_xr._accessors.base import Accessor
+from gsest_xr._accessors.options import (
+    Null,
+    Seed,
+)
+from gsest_xr._labelled.calls import (
+    derive,
+    describe,
+    test,
+)
+
+
+class Questions(Accessor[xr.Dataset]):
+    def describe(
+        self,
+        dim: Hashable | None = None,
+        *,
+        quantiles: Sequence[float] | float = (0.025, 0.25, 0.5, 0.75, 0.975),
+        ci_prob: float = 0.95,
+        seed: Seed = None,
+    ) -> xr.Dataset:
+        """Return the mean, standard deviation and quantiles of a margin, each with an interval.
+
+        The intervals are for the truth, whether or not the order holds. Report ``empirical`` for
+        the mean, which the order biases. A lazy fit stays lazy.
+
+        Durations and dates keep their type, and dates have no ``"sd"``. A bin's probability is
+        spread evenly over it, so the mean and ``"sd"``, with their intervals, are the histogram's;
+        a quantile's interval takes in whole bins. What depends on an open-ended bin or a censored
+        remainder is NaN, and its interval is unbounded. Text labels have only quantiles.
+
+        Parameters
+        ----------
+        dim : str, optional
+            The support dimension, if there are several. Its cells must lie in a line.
+        quantiles : list of float, default: (0.025, 0.25, 0.5, 0.75, 0.975)
+            Each is the least label at which the distribution function reaches that level.
+        ci_prob : float, default: 0.95
+            The confidence level of each interval.
+        seed : int or numpy.random.Generator, optional
+            Seeds the draws behind the intervals.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``estimate``, ``empirical`` and ``ci`` over the dimension ``statistic``.
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([50, 30, 20], dims="delay").gs.fit()
+        >>> fit.gs.describe(quantiles=[0.6]).empirical.to_series().round(2).to_dict()
+        {'mean': 0.7, 'sd': 0.78, '60%': 1.0}
+        """
+        return describe.describe(self._obj, dim, quantiles, ci_prob, seed)
+
+    def derive(
+        self,
+        function: Callable[[xr.DataArray], xr.DataArray],
+        *,
+        ci_prob: float = 0.95,
+        draws: int = 2000,
+        seed: Seed = None,
+    ) -> xr.Dataset:
+        """Return any function of the distribution, with an interval. The fit is loaded.
+
+        The interval is for the truth, whether or not the order holds.
+
+        Parameters
+        ----------
+        function : callable
+            From ``pmf`` to a DataArray, such as a tail, a margin or a difference between tables.
+            It is also handed many draws at once, so it must reduce and select by name.
+        ci_prob : float, default: 0.95
+            The confidence level of each value's interval.
+        draws : int, default: 2000
+            The number of draws behind the interval.
+        seed : int or numpy.random.Generator, optional
+            Seeds those.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``estimate`` and ``empirical``, the function of ``pmf`` and of the unconstrained
+            estimate, and ``ci``.
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([50, 30, 20, 0], dims="delay").gs.fit()
+        >>> late = fit.gs.derive(lambda p: p.where(p.delay > 2, 0).sum("delay"), seed=0)
+        >>> late.ci.values.round(3)
+        array([0.   , 0.036])
+        """
+        return derive.derive(self._obj, function, ci_prob, draws, seed)
+
+    def test(self, null: Null = "order", *, draws: int = 1999, seed: Seed = None) -> xr.Dataset:
+        """Test each table's counts against the order, or for a trend. A lazy fit stays lazy.
+
+        The result depends on the counts, order and sampling, and not on the fit's targets.
+
+        Parameters
+        ----------
+        null : {"order", "flat"}, default: "order"
+            With ``"order"``, a small p-value refutes the order. With ``"flat"``, it shows that
+            the density is not constant but runs along the order. Both allow for
+            ``direction="auto"``.
+        draws : int, default: 1999
+            The number of simulations. ``"order"`` needs none for independent, complete counts.
+        seed : int or numpy.random.Generator, optional
+            Seeds those.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``statistic`` and ``p_value`` for each table.
+
+        Examples
+        --------
+        >>> fit = xr.DataArray([30, 50, 20], dims="delay").gs.fit()
+        >>> round(float(fit.gs.test().p_value), 3)
+        0.025
+        """
+        return test.run(self._obj, null, draws, seed)
