@@ -25,7 +25,6 @@ from gsest_xr._labelled.calls import (
     fit,
     project,
 )
-from gsest_xr._labelled.calls.band import DRAWS
 from gsest_xr._labelled.inputs.samplings import Sampling
 
 
@@ -152,7 +151,7 @@ class DataArrayAccessor(Accessor[xr.DataArray]):
         ci_prob: float = 0.95,
         *,
         method: Method = "asymptotic",
-        draws: int = DRAWS,
+        draws: int | None = None,
         seed: Seed = None,
         **fit_options: Any,
     ) -> xr.Dataset:
@@ -169,7 +168,8 @@ class DataArrayAccessor(Accessor[xr.DataArray]):
                [0.636, 0.764]])
         """
         band.check_options(ci_prob, method, draws)
-        return band.band(self.fit(seed=seed, **fit_options), ci_prob, method, draws, seed)
+        fitted = self.fit(seed=seed, **fit_options)
+        return band.band(fitted, ci_prob, method, draws, seed, fit_options.get("target"))
 
     def project(
         self,

@@ -5,14 +5,8 @@ from __future__ import annotations
 import xarray as xr
 
 from gsest_xr._accessors.base import Accessor
-from gsest_xr._accessors.options import (
-    Method,
-    Seed,
-)
-from gsest_xr._labelled.calls import (
-    band,
-)
-from gsest_xr._labelled.calls.band import DRAWS
+from gsest_xr._accessors.options import Method, Seed
+from gsest_xr._labelled.calls import band
 
 
 class Bands(Accessor[xr.Dataset]):
@@ -21,25 +15,35 @@ class Bands(Accessor[xr.Dataset]):
         ci_prob: float = 0.95,
         *,
         method: Method = "asymptotic",
-        draws: int = DRAWS,
+        draws: int | None = None,
         seed: Seed = None,
     ) -> xr.Dataset:
-        """Add a band that holds all of a table's probabilities at once. A lazy fit stays lazy.
+        """Add a confidence band, or an interval for each cell. A lazy fit stays lazy.
 
         Parameters
         ----------
         ci_prob : float, default: 0.95
             The confidence level.
-        method : {"asymptotic", "monte-carlo", "exact", "monotone"}, default: "asymptotic"
-            ``"asymptotic"`` is the paper's band of one width, for large samples, and
-            ``"monte-carlo"`` the same with a simulated critical value. ``"exact"`` holds for
-            any distribution and sample size. ``"monotone"`` holds at any sample size if the
-            order does; it is NaN, with a warning, where the counts refute the order. These two
-            need independent, complete observations; the first two allow for any sampling.
-        draws : int, default: 100000
-            The number of simulations for ``"monte-carlo"``.
+        method : str, default: "asymptotic"
+            All but ``"pointwise"`` hold all of a table's probabilities at once.
+
+            - ``"asymptotic"`` is the paper's band of one width, for large samples.
+            - ``"monte-carlo"`` is the same band with a simulated critical value.
+            - ``"scaled"`` gives each cell a width of its own. For independent counts it is
+              ``"exact"``.
+            - ``"exact"`` holds for any distribution and sample size.
+            - ``"monotone"`` holds at any sample size if the order does. It is NaN, with a
+              warning, where the counts refute the order.
+            - ``"pointwise"`` holds each cell alone, and narrows as far as the targets help. It
+              gives the equal-tailed intervals of the model in :meth:`to_arviz`. If a target is
+              your own function, call :meth:`DataArrayAccessor.band` on the counts.
+
+            ``"exact"`` and ``"monotone"`` need independent, complete observations.
+        draws : int, optional
+            The number of simulations. The default is 100,000 for ``"monte-carlo"``. For
+            ``"pointwise"`` it is 2,000, and more at levels above 0.95.
         seed : int or numpy.random.Generator, optional
-            Seeds those.
+            Seeds the simulations.
 
         Returns
         -------

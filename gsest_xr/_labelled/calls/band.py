@@ -1,5 +1,6 @@
 """Add a confidence band to a fit."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -7,66 +8,110 @@ import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation.inference import bands
-from gsest_xr._estimation.inference.bands import doubts
+from gsest_xr._estimation.inference.bands import doubts, pointwise
+from gsest_xr._estimation.inference.bands.pointwise import Posteriors
 from gsest_xr._labelled.inputs.arguments import (
     check_choice,
     check_integer,
     check_probability,
     check_seed,
 )
-from gsest_xr._labelled.inputs.blocks import BY_TABLE, Block
-from gsest_xr._labelled.messages import warn
+from gsest_xr._labelled.inputs.blocks import BY_TABLE, Block, Inputs
+from gsest_xr._labelled.messages import listing, warn
 from gsest_xr._labelled.results import reading, record
 from gsest_xr._labelled.results.bands import BOUNDS, Made, with_band, without_band
-from gsest_xr._labelled.results.reading import Tables
+from gsest_xr._labelled.results.members import Mixtures, function_names, mixture_reader
+from gsest_xr._labelled.results.reading import Fit, Tables
 from gsest_xr._types import Floats
 
-DRAWS = 100_000
 
-
-def check_options(ci_prob: float, method: str, draws: int) -> None:
-    check_probability(ci_prob)
+def check_options(ci_prob: float, method: str, draws: int | None) -> int:
+    """Return the number of draws to make."""
+    ci_prob = check_probability(ci_prob)
     check_choice("method", method, bands.METHODS)
-    check_integer("draws", draws, 1)
+    chosen = bands.METHODS[method]
+    if draws is None:
+        return chosen.draws(ci_prob) if chosen.draws else 0
+    draws = check_integer("draws", draws, 1)
+    if chosen.pointwise and draws < (fewest := pointwise.fewest_draws(ci_prob)):
+        raise ValueError(
+            f"{draws:,} draws are too few to find the ends of a {100 * ci_prob:g}% interval. Call "
+            f"band with draws={fewest} or more, or leave draws= out."
+        )
+    return draws
 
 
 def band(
-    data: xr.Dataset, ci_prob: float, method: str, draws: int = DRAWS, seed: Any = None
+    data: xr.Dataset,
+    ci_prob: float,
+    method: str,
+    draws: int | None = None,
+    seed: Any = None,
+    target: Any = None,
 ) -> xr.Dataset:
-    """Return the fit with `ci`, in place of any band that it had."""
-    check_options(ci_prob, method, draws)
+    """Return the fit with `ci`, in place of any band that it had.
+
+    `target` is what the fit was given, if it has just been made.
+    """
+    draws, chosen = check_options(ci_prob, method, draws), bands.METHODS[method]
     fit, seed, made = reading.read(data), check_seed(seed), Made(float(ci_prob), method)
-    data, normal = without_band(record.migrated(data)), bands.METHODS[method].normal
-    if not (normal or fit.design.traits.multinomial):
+    data = without_band(record.migrated(data))
+    if chosen.needs_multinomial and not fit.design.traits.multinomial:
+        others = [name for name, other in bands.METHODS.items() if not other.needs_multinomial]
         raise ValueError(
             f"method={method!r} holds only for independent, complete observations, not under "
-            f"gs.{fit.design.name}. Use method='asymptotic' or 'monte-carlo'."
+            f"gs.{fit.design.name}. Use one of {listing(others)}."
         )
 
-    beta = fit.data["beta"].variable.sum([d for d in data["beta"].dims if d not in fit.batch])
-    task = partial(_bands, made, draws, seed)
-    ci, critical = fit.map(task, [BOUNDS, BY_TABLE], beta=(xr.DataArray(beta), BY_TABLE))
+    gather, inputs = _mixtures(fit, target) if chosen.pointwise else (None, _total_beta(fit))
+    task = partial(_bands, made, draws, seed, gather)
+    ci, critical = fit.map(task, [BOUNDS, BY_TABLE], **inputs)
     result = with_band(data, ci, made)
-    if normal:
+    if chosen.normal:
         critical.attrs["long_name"] = "half-width of the band times the square root of n"
         result["critical_value"] = critical
-    if method == "monte-carlo":
+    if chosen.draws:
         result["ci"].attrs.update(draws=draws, seed=record.storable(seed))
     return result
 
 
+def _total_beta(fit: Fit) -> Inputs:
+    beta = fit.data["beta"].variable
+    return {"beta": (xr.DataArray(beta.sum(list(set(beta.dims) - set(fit.batch)))), BY_TABLE)}
+
+
+def _mixtures(fit: Fit, target: Any) -> tuple[Callable[..., Mixtures], Inputs]:
+    if target is None and (names := function_names(fit)):
+        raise ValueError(
+            f"Pointwise intervals apply the targets again, and a fit cannot store your function "
+            f"{names[0]!r}. Fit and add them in one call: counts.gs.band(method='pointwise', "
+            "target=...), with the fit's other options."
+        )
+    return mixture_reader(fit, target)
+
+
 def _bands(
-    made: Made, draws: int, seed: int, block: Block, tables: Tables, beta: Floats
+    made: Made,
+    draws: int,
+    seed: int,
+    gather: Callable[..., Mixtures] | None,
+    block: Block,
+    tables: Tables,
+    **inputs: Floats,
 ) -> list[Floats]:
     sample, method = tables.sample, bands.METHODS[made.method]
     if method.needs_order:
         tables.check_order()
+    mixtures = gather(block, tables, **inputs) if gather else None
     ci = np.full((len(tables.pmf), 2, tables.pmf.shape[1]), np.nan)
     critical = np.full(len(ci), np.nan)
     for order, rows in tables.by_order():
         request = bands.Request(
             tables.pmf[rows], sample.take(rows), order, made.ci_prob, draws, seed
         )
+        if mixtures:
+            numbers, safe = np.arange(len(ci))[rows].tolist(), not mixtures.functions
+            request = request._replace(posteriors=Posteriors(mixtures.posterior, numbers, safe))
         ci[rows, 0], ci[rows, 1], critical[rows] = bands.band(made.method, request)
 
     if (crossed := sample.counted & np.isnan(ci[:, 0, 0])).any():
@@ -76,7 +121,7 @@ def _bands(
         )
     if method.normal:
         with np.errstate(invalid="ignore", divide="ignore"):  # no counts, or a band of no width
-            _check_sample(block, tables, beta, critical / np.sqrt(sample.n))
+            _check_sample(block, tables, inputs["beta"], critical / np.sqrt(sample.n))
     return [ci, critical]
 
 

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.fitting.mixture import adapted
 from gsest_xr._estimation.inference import draws as drawing
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams
@@ -94,11 +93,8 @@ def _draw(
     threaded = not mixtures.functions
 
     def one_table(row: int) -> None:
-        table = tables.sample.take([row])
-        members = adapted(mixtures.members(row), table)
-        posterior = drawing.Posterior.of(
-            table, tables.order(row), members, mixtures.beta[row], tables.pmf[row]
-        )
+        posterior = mixtures.posterior(row)
+        table = posterior.table
 
         def fill(part: slice) -> None:
             streams = Streams.of(seed, row, part.start)

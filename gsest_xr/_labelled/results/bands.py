@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gsest_xr._estimation.inference.bands import METHODS
 from gsest_xr._labelled.inputs.arguments import check_free
 from gsest_xr._labelled.inputs.blocks import Part
 from gsest_xr._labelled.results.record import for_each_table
@@ -14,7 +15,8 @@ BOUNDS = Part(extra={"ci_bound": 2})
 # `ci_prob` and the attribute `method` stand once, so after a join they are the first fit's.
 _LEVEL, _METHOD = "gs_band_prob", "gs_band_method"
 _NAMES = ["ci", "ci_bound", "ci_prob", "critical_value", _LEVEL, _METHOD]
-_METHOD_CODES = ("asymptotic", "monte-carlo", "exact", "monotone")  # saved, so only ever extended
+# Saved, so only ever extended.
+_METHOD_CODES = ("asymptotic", "monte-carlo", "exact", "monotone", "scaled", "pointwise")
 
 
 class Made(NamedTuple):
@@ -39,7 +41,8 @@ def with_bounds(data: xr.Dataset, ci: xr.Variable, ci_prob: float, **attrs: str)
 
 
 def with_band(fit: xr.Dataset, ci: xr.Variable, made: Made) -> xr.Dataset:
-    name = "simultaneous confidence band"
+    pointwise = METHODS[made.method].pointwise
+    name = "pointwise equal-tailed interval" if pointwise else "simultaneous confidence band"
     return _with_notes(with_bounds(fit, ci, made.ci_prob, long_name=name, method=made.method), made)
 
 

@@ -1,7 +1,8 @@
 """Rebuild the members of a fit's mixture, for the calls that apply them again."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ import numpy as np
 from gsest_xr._estimation.fitting import targets
 from gsest_xr._estimation.fitting.mixture import adapted, applied
 from gsest_xr._estimation.fitting.targets import Member
+from gsest_xr._estimation.inference.draws import Posterior
 from gsest_xr._estimation.samples.sample import Sample
-from gsest_xr._labelled.inputs.blocks import Block, Part
+from gsest_xr._labelled.inputs.blocks import Block, Inputs, Part
 from gsest_xr._labelled.inputs.targets import Source, as_list, from_function
 from gsest_xr._labelled.results.reading import Fit, Tables
 from gsest_xr._types import Floats
@@ -18,7 +20,7 @@ from gsest_xr._types import Floats
 
 @dataclass(frozen=True)
 class Mixtures:
-    """All tables of a fit, with `beta` as (table, member) and `saved` as (table, member, cell)."""
+    """A block of tables, with `beta` as (table, member) and `saved` as (table, member, cell)."""
 
     block: Block
     tables: Tables
@@ -40,6 +42,11 @@ class Mixtures:
                 found.append(targets.given(name, saved))
         return found
 
+    def posterior(self, row: int) -> Posterior:
+        tables, table = self.tables, self.tables.sample.take([row])
+        members = adapted(self.members(row), table)
+        return Posterior.of(table, tables.order(row), members, self.beta[row], tables.pmf[row])
+
     def _check_function(self, member: Member, table: Sample, row: int, saved: Floats) -> None:
         mass = applied(adapted([member], table), table, self.tables.order(row))
         if not np.allclose(table.distribution(mass), saved, rtol=1e-6, atol=1e-12):
@@ -48,8 +55,13 @@ class Mixtures:
 
 def load_mixtures(fit: Fit, target: Any) -> Mixtures:
     """`target` holds the user's own functions again, which a fit cannot store."""
+    gather, inputs = mixture_reader(fit, target)
+    return fit.on_all(gather, **inputs)
+
+
+def mixture_reader(fit: Fit, target: Any) -> tuple[Callable[..., Mixtures], Inputs]:
+    """Return a function that makes the mixtures of a block, and the inputs that it needs."""
     data, names = fit.data, [name for name, _ in fit.record.members]
-    fit.tables().check_order()
     extra: dict[Hashable, int] = {"member": len(names)} if len(names) > 1 else {}
     if extra:
         if sorted(np.atleast_1d(data["member"]).tolist()) != sorted(names):
@@ -57,21 +69,32 @@ def load_mixtures(fit: Fit, target: Any) -> Mixtures:
                 f"This needs all the fit's members, {names}. Do not select among them."
             )
         data = data.sel(member=names)
-    functions = _functions(fit, target)
+    return partial(_gather, fit.record.members, _functions(fit, target)), {
+        "beta": (data["beta"], Part(cells=False, extra=extra)),
+        "saved": (data["target"], Part(extra=extra)),
+    }
 
-    def gather(block: Block, tables: Tables, beta: Floats, saved: Floats) -> Mixtures:
-        beta, saved = beta.reshape(-1, len(names)), saved.reshape(len(beta), len(names), -1)
-        return Mixtures(block, tables, beta, saved, fit.record.members, functions)
 
-    return fit.on_all(
-        gather,
-        beta=(data["beta"], Part(cells=False, extra=extra)),
-        saved=(data["target"], Part(extra=extra)),
-    )
+def function_names(fit: Fit) -> list[str]:
+    """Name the members that are functions of the user's own."""
+    return [name for name, source in fit.record.members if source == "function"]
+
+
+def _gather(
+    sources: list[tuple[str, Source]],
+    functions: dict[str, Member],
+    block: Block,
+    tables: Tables,
+    beta: Floats,
+    saved: Floats,
+) -> Mixtures:
+    tables.check_order()
+    beta, saved = beta.reshape(-1, len(sources)), saved.reshape(len(beta), len(sources), -1)
+    return Mixtures(block, tables, beta, saved, sources, functions)
 
 
 def _functions(fit: Fit, target: Any) -> dict[str, Member]:
-    names = [name for name, source in fit.record.members if source == "function"]
+    names = function_names(fit)
     given = [item for item in as_list(target) if callable(item)]
     if len(given) != len(names):
         raise ValueError(

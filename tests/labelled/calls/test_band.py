@@ -11,7 +11,7 @@ import gsest_xr as gs
 from tests.cases import any_direction, digraph, table
 
 pytestmark = any_direction
-METHODS = ["asymptotic", "monte-carlo", "exact", "monotone"]
+METHODS = ["asymptotic", "monte-carlo", "exact", "monotone", "scaled", "pointwise"]
 
 
 def critical_value(p, ci_prob=0.95, **options):
@@ -85,6 +85,12 @@ def test_exact_band_is_clopper_pearson():
     counts = [20, 7, 0, 3]
     expected = [stats.binomtest(k, 30).proportion_ci(1 - 0.1 / 4) for k in counts]
     assert_allclose(table(counts).gs.band(0.9, method="exact", beta=0).ci, expected, atol=1e-10)
+
+
+def test_scaled_band_of_independent_counts_is_the_exact_one():
+    scaled, exact = (table([20, 7, 0, 3]).gs.band(method=m).ci for m in ("scaled", "exact"))
+    assert scaled.equals(exact)
+    assert scaled.attrs["method"] == "scaled"
 
 
 @pytest.mark.parametrize("n", [10**9, 10**15])

@@ -1,4 +1,4 @@
-"""Simultaneous confidence bands. A method is one file and one line in `METHODS`."""
+"""Confidence bands. A method is one file and one line in `METHODS`."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from gsest_xr._estimation.inference.bands import (
     exact,
     monotone,
     monte_carlo,
+    pointwise,
     replicated,
     sidak,
 )
@@ -28,6 +29,7 @@ class Request(NamedTuple):
     prob: float
     draws: int
     seed: int
+    posteriors: pointwise.Posteriors | None = None
 
 
 class Band(NamedTuple):
@@ -37,11 +39,16 @@ class Band(NamedTuple):
 
 
 class Method(NamedTuple):
-    """A `normal` method rests on the limit; the others need a multinomial sample."""
+    """A `normal` method has one width, from the normal limit. One that simulates has a default
+    number of `draws` for each level. A `pointwise` one holds each cell alone, by the posterior.
+    """
 
     bounds: Callable[[Request], Band]
     normal: bool = False
     needs_order: bool = False
+    needs_multinomial: bool = False
+    pointwise: bool = False
+    draws: Callable[[float], int] | None = None
 
 
 def _asymptotic(r: Request) -> Band:
@@ -65,6 +72,11 @@ def _monotone(r: Request) -> Band:
     return Band(*monotone.bounds(r.sample.counts, r.sample.measure, r.order, r.prob))
 
 
+def _pointwise(r: Request) -> Band:
+    assert r.posteriors is not None
+    return Band(*pointwise.bounds(r.posteriors, r.prob, r.draws, r.seed))
+
+
 def _of_one_width(r: Request, critical_value: Floats) -> Band:
     reach = (critical_value / np.sqrt(r.sample.n))[:, None]
     if r.sample.multinomial:
@@ -78,9 +90,13 @@ def _of_one_width(r: Request, critical_value: Floats) -> Band:
 
 METHODS = {
     "asymptotic": Method(_asymptotic, normal=True),
-    "monte-carlo": Method(_monte_carlo, normal=True),
-    "exact": Method(_exact),
-    "monotone": Method(_monotone, needs_order=True),
+    "monte-carlo": Method(_monte_carlo, normal=True, draws=lambda prob: 100_000),
+    "exact": Method(_exact, needs_multinomial=True),
+    "monotone": Method(_monotone, needs_order=True, needs_multinomial=True),
+    "scaled": Method(_exact, needs_multinomial=True),
+    "pointwise": Method(
+        _pointwise, needs_order=True, pointwise=True, draws=pointwise.default_draws
+    ),
 }
 
 
