@@ -48,7 +48,7 @@ def bounds(posteriors: Posteriors, prob: float, draws: int, seed: int) -> Floats
     def one_table(row: int) -> Floats:
         model = posteriors.of(row)
         each = (_one_round(model, range(*ends[at : at + 2]), prob, seed) for at in range(rounds))
-        return np.asarray(sum(each)) / rounds
+        return np.asarray(sum(each) / rounds)
 
     threaded = posteriors.thread_safe and len(posteriors.rows) > 1
     found = tasks.run(one_table, posteriors.rows, "tables", threaded=threaded)
