@@ -8,8 +8,6 @@ import numpy as np
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
-_NUMBERS_AT_ONCE = 2**18
-
 
 class Streams(NamedTuple):
     """Random numbers for one table alone, and the seed of those that all tables share."""
@@ -27,8 +25,10 @@ def in_parts(
     cells: int,
     draws: int,
     seed: int,
-    most: int = _NUMBERS_AT_ONCE,
+    most: int | None = None,
+    mend: str = "",
 ) -> Iterator[Floats]:
     """Call ``draw(size, streams)`` for sizes that add up to `draws` and take little memory."""
-    for part in tasks.slices(draws, min(most, _NUMBERS_AT_ONCE // cells)):
+    parts = tasks.slices(draws, min(draws if most is None else most, tasks.room(cells)))
+    for part in tasks.each(parts, "draws", mend=mend):
         yield draw(part.stop - part.start, Streams.of(seed, part=part.start))

@@ -87,8 +87,8 @@ def totals(counts: Floats, measure: Floats, removal: Removal) -> Totals:
 
 
 def _cells_in_a_task(order: Order) -> int:
-    """Chains are so quick that handing out a small task would take as long as doing it."""
-    return tasks.CELLS_IN_A_TASK * (5 if order.kind == "chain" else 1)
+    """A chain's solver holds little more than each cell's mass, measure and level."""
+    return tasks.room(3) if order.kind == "chain" else tasks.CELLS_IN_A_TASK
 
 
 def _core_measure(order: Order, measure: Floats) -> Floats:

@@ -20,6 +20,7 @@ _ROUNDS_OF_REROUTING = 3
 _LARGE_BLOCK = 200
 _PROMISING_FLOW = 0.2
 _SLICES = 128
+_MEND = "Pass cv=10 to refit only ten times, or use fewer cells."
 
 
 class Network(NamedTuple):
@@ -66,7 +67,7 @@ def remove_each(
         tasks.stoppable(drain.remove_each, *solved, sinks[part], by_node)
 
     parts = tasks.slices(len(sinks), max(64, len(sinks) // _SLICES) if shrink else len(sinks))
-    tasks.run(solve, parts, "leave-one-out", threaded=len(parts) > 1)
+    tasks.run(solve, parts, "leave-one-out refits", mend=_MEND)
     np.copyto(response, by_node.take(node_of_cell, axis=1).reshape(response.shape), where=left)
 
 

@@ -26,7 +26,6 @@ _COST, _SLOPE, _FROM = range(3)
 # about to leave it. The corner before a column has the number `_CORNER` less that column.
 _ROW, _FIRST, _END, _DONE, _CORNER = range(5)
 # Each task follows its cells down into the next one's, so many small tasks would repeat work.
-_CELLS_IN_A_TASK = 250_000
 _MOST_TASKS = 16
 
 
@@ -47,7 +46,7 @@ def remove_each(
     size, rows = mass.shape[1], np.flatnonzero(live.any(axis=1)).tolist()
     if not rows:
         return
-    step = max(_CELLS_IN_A_TASK, size // _MOST_TASKS)
+    step = max(tasks.NUMBERS_IN_A_PIECE, size // _MOST_TASKS)
     ranked = tasks.interruptible(lambda: np.argsort(-level, axis=1, kind="stable"), size)
 
     def solve(task: tuple[int, int]) -> None:
@@ -59,7 +58,7 @@ def remove_each(
         tasks.stoppable(_descend, table, columns, ranked[row, higher:], floor)
 
     starts = [(row, start) for row in rows for start in range(0, size, step)]
-    tasks.run(solve, starts, "leave-one-out", threaded=size > tasks.CELLS_IN_A_TASK)
+    tasks.run(solve, starts, "leave-one-out refits", threaded=size > tasks.CELLS_IN_A_TASK)
 
 
 @kernel

@@ -1,47 +1,107 @@
-"""Run pieces of work on threads, with a progress bar and a prompt answer to Ctrl-C."""
+"""Cut long work into pieces and run them. Every long loop goes through here.
+
+The runner shares the pieces among threads, times them, draws a progress bar, and answers Ctrl-C
+between them. If the rest of a call looks like taking over a minute it warns once, with the
+`mend` of the loop that showed it. Loops may nest.
+
+Say how many numbers one item holds while it is worked on, and `pieces` fits the items into the one
+memory budget. The cut depends on neither time nor threads, so results do not::
+
+    parts = tasks.pieces(draws, 2 * cells)
+    found = tasks.run(simulate, parts, "draws", mend="Lower draws=.")
+
+A loop whose steps depend on each other, or that may stop early, takes its pieces from `each`::
+
+    for part in tasks.each(tasks.pieces(draws, cells), "draws", mend="Lower draws=."):
+        ...
+
+A piece should take well under a second. A compiled kernel that may take longer is called through
+`stoppable`, on a worker: within a threaded `run`, or within `interruptible`.
+"""
 
 import os
 import sys
 import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
 
+from gsest_xr._solvers.progress import Loop
 from gsest_xr._types import Nodes
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-CELLS_IN_A_TASK = 20_000
-_SECONDS_BEFORE_BAR = 2.0
+# The memory budget of one piece: 2 MB of floats, which stay in a core's cache.
+NUMBERS_IN_A_PIECE = 2**18
+# A solver holds about a dozen numbers for each cell.
+CELLS_IN_A_TASK = NUMBERS_IN_A_PIECE // 12
 _SECONDS_BETWEEN_POLLS = 0.1
-_this_thread = threading.local()
+
+
+class _Thread(threading.local):
+    """The piece that a thread is in and, on a worker, the flag that tells it to give up."""
+
+    loop: Loop | None = None
+    size = 1
+    stop: Nodes | None = None
+
+
+_this_thread = _Thread()
+
+
+def room(numbers: int) -> int:
+    """Return how many items fit in a piece, if each holds so many `numbers`. One always does."""
+    return max(1, NUMBERS_IN_A_PIECE // max(1, numbers))
+
+
+def pieces(length: int, numbers: int) -> list[slice]:
+    """Cut ``range(length)`` into pieces, if each item holds so many `numbers`."""
+    return slices(length, room(numbers))
+
+
+def slices(length: int, step: int) -> list[slice]:
+    """Cut ``range(length)`` into consecutive slices of at most `step` items, or of one."""
+    step = max(1, step)
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
 def run(
-    function: Callable[[T], R], items: Sequence[T], label: str, *, threaded: bool = True
+    function: Callable[[T], R],
+    items: Sequence[T],
+    label: str,
+    *,
+    threaded: bool | None = None,
+    mend: str = "",
 ) -> list[R]:
-    """Apply `function` to each item.
+    """Apply `function` to each item; by default on threads, if there are several items.
 
+    `label` names the items or the work, and `mend` is a sentence that names a cheaper option.
     Only the main thread starts workers. On any other, Dask or the caller's own pool is
-    already sharing out the cores. Callers cut up their work without regard to the number
-    of threads, so results do not depend on it.
+    already sharing out the cores.
     """
-    if threading.current_thread() is not threading.main_thread():
-        return [_unless_stopped(function(item)) for item in items]
-    if threaded:
-        return _run_on_workers(function, items, label)
-    results: list[R] = []
+    threaded = len(items) > 1 if threaded is None else threaded
+    on_workers = threaded and threading.current_thread() is threading.main_thread()
+    if len(items) == 1 and not on_workers and not mend:  # there is nothing to time or to pass on
+        return [_unless_stopped(function(items[0]))]
+    with closing(_nested(len(items), label, mend)) as loop:
 
-    def steps() -> Iterator[int]:
+        def one(item: T) -> R:
+            with piece_of(loop):
+                return function(item)
+
+        return _run_on_workers(one, items, loop) if on_workers else [one(item) for item in items]
+
+
+def each(items: Sequence[T], label: str, *, mend: str = "") -> Iterator[T]:
+    """Yield the items to a plain loop, and watch that as `run` would."""
+    with closing(_nested(len(items), label, mend)) as loop:
         for item in items:
-            results.append(function(item))
-            yield len(results)
-
-    _show_progress(steps(), len(items), label)
-    return results
+            with loop.piece():
+                yield item
+            _between_pieces(loop)
 
 
 def for_rows(
@@ -49,10 +109,24 @@ def for_rows(
     shape: tuple[int, ...],
     label: str,
     cells: int = CELLS_IN_A_TASK,
+    *,
+    mend: str = "",
 ) -> None:
     """Call `function` on slices of an array's rows, of about so many `cells` each."""
-    parts = slices(shape[0], cells // shape[1])
-    run(function, parts, label, threaded=len(parts) > 1)
+    run(function, slices(shape[0], cells // shape[1]), label, mend=mend)
+
+
+@contextmanager
+def piece_of(loop: Loop, size: int = 1) -> Iterator[None]:
+    """Count the body as a piece of `loop`, and the loops that it runs as nested in that."""
+    before = _this_thread.loop, _this_thread.size
+    _this_thread.loop, _this_thread.size = loop, size
+    try:
+        with loop.piece(size):
+            yield
+    finally:
+        _this_thread.loop, _this_thread.size = before
+    _between_pieces(loop)
 
 
 def interruptible(function: Callable[[], R], cells: int) -> R:
@@ -62,13 +136,8 @@ def interruptible(function: Callable[[], R], cells: int) -> R:
 
 def stoppable(kernel: Callable[..., R], *arguments: Any) -> R:
     """Call a kernel whose last argument is a flag that tells it to give up."""
-    return _unless_stopped(kernel(*arguments, _stop_flag()))
-
-
-def slices(length: int, step: int) -> list[slice]:
-    """Cut ``range(length)`` into consecutive slices of at most `step` items, or of one."""
-    step = max(1, step)
-    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+    stop = _this_thread.stop
+    return _unless_stopped(kernel(*arguments, np.zeros(1, np.int32) if stop is None else stop))
 
 
 def thread_count() -> int:
@@ -84,60 +153,49 @@ def thread_count() -> int:
     return os.cpu_count() or 1
 
 
-def _stop_flag() -> Nodes:
-    return getattr(_this_thread, "stop", np.zeros(1, np.int32))
+def _nested(total: int, label: str, mend: str) -> Loop:
+    return Loop(total, label, mend, _this_thread.loop, _this_thread.size)
+
+
+def _between_pieces(loop: Loop) -> None:
+    if _this_thread.stop is None:
+        loop.report()
+    _unless_stopped(None)
 
 
 def _unless_stopped(result: R) -> R:
-    if _stop_flag()[0]:
+    if _this_thread.stop is not None and _this_thread.stop[0]:
         raise InterruptedError("The caller no longer waits for this result.")
     return result
 
 
-def _run_on_workers(function: Callable[[T], R], items: Sequence[T], label: str) -> list[R]:
+def _run_on_workers(function: Callable[[T], R], items: Sequence[T], loop: Loop) -> list[R]:
     from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
+    results: dict[int, R] = {}
+    waiting, lock, stop = enumerate(items), threading.Lock(), np.zeros(1, np.int32)
+
+    def work() -> None:
+        _this_thread.stop = stop
+        while True:
+            with lock:
+                taken = next(waiting, None)
+            if taken is None:
+                return
+            results[taken[0]] = function(taken[1])
+
     # A pool lives for one call, so a fork never inherits one without its threads.
-    stop = np.zeros(1, np.int32)
-    pool = ThreadPoolExecutor(
-        thread_count(), initializer=setattr, initargs=(_this_thread, "stop", stop)
-    )
+    threads = thread_count()
+    pool = ThreadPoolExecutor(threads)
     try:
-        futures = [pool.submit(function, item) for item in items]
-
-        def steps() -> Iterator[int]:
-            pending = set(futures)
-            while pending:
-                done, pending = wait(pending, _SECONDS_BETWEEN_POLLS, FIRST_EXCEPTION)
-                for future in done:
-                    future.result()
-                yield len(futures) - len(pending)
-
-        _show_progress(steps(), len(futures), label)
+        pending = {pool.submit(work) for _ in range(min(threads, len(items)))}
+        while pending:
+            done, pending = wait(pending, _SECONDS_BETWEEN_POLLS, FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+            loop.report()
         pool.shutdown()
-        return [future.result() for future in futures]
+        return [results[index] for index in range(len(items))]
     finally:
         stop[0] = 1
         pool.shutdown(wait=False, cancel_futures=True)
-
-
-def _show_progress(steps: Iterable[int], total: int, label: str) -> None:
-    """Exhaust `steps`; if that is slow and a person is watching, draw the outermost bar."""
-    terminal = sys.stderr is not None and sys.stderr.isatty()
-    was_busy = getattr(_this_thread, "busy", False)
-    watched = (terminal or "ipykernel" in sys.modules) and not was_busy
-    due = time.monotonic() + _SECONDS_BEFORE_BAR
-    bar = None
-    _this_thread.busy = was_busy or total > 1
-    try:
-        for done in steps:
-            if bar is not None:
-                bar.update(done - bar.n)
-            elif watched and done < total and time.monotonic() >= due:
-                from tqdm import tqdm
-
-                bar = tqdm(desc=label, total=total, initial=done, leave=False, miniters=0)
-    finally:
-        _this_thread.busy = was_busy
-        if bar is not None:
-            bar.close()

@@ -149,15 +149,6 @@ def test_keeps_the_heaps_of_a_margin():
     assert ((fit.pmf - p) ** 2).sum() < 0.4 * ((fit.empirical - p) ** 2).sum()
 
 
-@pytest.mark.parametrize(
-    ("shape", "target"), [((300, 300), "unimodal"), ((400, 400), "spline"), ((40_000, 9), "auto")]
-)
-def test_a_long_wait_is_announced(shape, target):
-    counts = table(np.ones(shape, int))
-    with pytest.raises(gs.GsestWarning, match="minute"):
-        counts.gs.fit(target=target, dim="y" if target == "auto" else None)
-
-
 def test_many_dimensions_do_without_the_spline():
     counts = xr.DataArray(np.random.default_rng(0).poisson(1, (2,) * 13))
     with pytest.raises(ValueError, match="at most 12 dimensions"):

@@ -55,9 +55,9 @@ def test_neither_other_tables_nor_tasks_change_a_bit(name, monkeypatch):
     assert_array_equal(call(*map(np.asfortranarray, (counts, measure))), alone)
 
     whole = tasks.for_rows
-    monkeypatch.setattr(tasks, "for_rows", lambda *given: whole(*given[:3], 170))
-    monkeypatch.setattr(asymptotic, "_NUMBERS_AT_ONCE", 100)
-    monkeypatch.setattr(monotone, "_WINDOWS_AT_ONCE", 50)
+    monkeypatch.setattr(tasks, "for_rows", lambda *given, **_: whole(*given[:3], 170))
+    if name != "monte-carlo":  # each piece of draws has a seed of its own
+        monkeypatch.setattr(tasks, "NUMBERS_IN_A_PIECE", 200)
     monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
     assert_array_equal(call(counts, measure), alone)
 

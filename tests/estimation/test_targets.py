@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose
 from scipy import linalg, optimize
 
 import gsest_xr as gs
-from gsest_xr._labelled.inputs import patience
 from tests import oracle
 from tests.cases import any_direction, cases, digraph, table
 
@@ -250,12 +249,3 @@ class TestFolds:
 def test_what_cannot_work_is_refused(counts, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         counts.gs.fit(**options)
-
-
-@pytest.mark.parametrize(("tables", "cv"), [(1, 500), (250, 2)])
-def test_the_time_warning_counts_folds_and_tables(tables, cv, monkeypatch):
-    monkeypatch.setattr(patience, "_PATIENCE_IN_SECONDS", 0.1)
-    counts = table(np.full((tables, 1000), 3))
-    counts[0].gs.fit(target="convex", cv=2)
-    with pytest.raises(gs.GsestWarning, match="minute"):
-        counts.gs.fit(dim="y", target="convex", cv=cv)

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from gsest_xr._solvers import tasks
+from gsest_xr._solvers import progress, tasks
 from tests.cases import table
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses forks, signals and rlimits")
@@ -141,7 +141,7 @@ def test_progress_shows_on_a_terminal_and_not_in_a_log(shape, terminal, monkeypa
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
-    monkeypatch.setattr(tasks, "_SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr(progress, "_SECONDS_TO_JUDGE", 0)
     monkeypatch.setattr(tasks, "_SECONDS_BETWEEN_POLLS", 0)
     table(np.random.default_rng(0).poisson(np.linspace(4, 1, shape[0]), shape)).gs.fit()
     assert ("leave-one-out" in screen.getvalue()) == terminal

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gsest_xr._solvers import drain, isotonic, network, plateaus, staircases
+from gsest_xr._solvers import drain, isotonic, network, plateaus, tasks
 from gsest_xr._solvers.order import Factor, Order
 from tests import oracle
 
@@ -41,7 +41,7 @@ def test_shortcuts_match_exact_refits(case, cells_in_a_task):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(network, "LARGE_TABLE", 0)
         patch.setattr(plateaus, "_STEPS_FOR_EACH_CELL", 0)
-        patch.setattr(staircases, "_CELLS_IN_A_TASK", cells_in_a_task)
+        patch.setattr(tasks, "NUMBERS_IN_A_PIECE", cells_in_a_task)
         removal = isotonic.remove_each(grid(shape), counts[None], measure[None]).row(0)
     closed = oracle.closed_sets(len(counts), oracle.grid_edges(shape))
     sizes = [Fraction(w) for w in measure]
@@ -123,7 +123,7 @@ def test_equal_counts_are_not_drained_one_by_one(shape, monkeypatch):
 
 @pytest.mark.parametrize("shape", [(30, 41), (9, 10, 11)])
 def test_neither_other_tables_nor_threads_change_a_bit(shape, monkeypatch):
-    monkeypatch.setattr(staircases, "_CELLS_IN_A_TASK", 200)
+    monkeypatch.setattr(tasks, "NUMBERS_IN_A_PIECE", 200)
     counts, measure = np.stack([awkward_table(name, shape) for name in NAMES], 1).reshape(2, 8, -1)
     counts[-2] *= 10**6  # this one goes another way
     alone = [isotonic.remove_each(grid(shape), counts[[i]], measure[[i]]) for i in range(8)]

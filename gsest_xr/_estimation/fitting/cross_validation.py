@@ -13,7 +13,8 @@ from gsest_xr._solvers.isotonic import Removal
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints
 
-CELLS_IN_A_TASK = 100_000
+# A refit holds what it has seen, its forecast, and that forecast over the measure.
+NUMBERS_FOR_A_CELL = 3
 
 
 class HeldOut(NamedTuple):
@@ -111,7 +112,7 @@ def by_refitting(
             lifts = np.take_along_axis(lifts, cell[:, None, part], axis=3)
         return raw, lifts, norm, cross, gram
 
-    parts = tasks.slices(times.shape[1], CELLS_IN_A_TASK // order.size)
+    parts = tasks.pieces(times.shape[1], NUMBERS_FOR_A_CELL * order.size)
     threaded = len(parts) > 1 and all(member.thread_safe for member in members)
     pieces = tasks.run(forecast, parts, "cross-validation", threaded=threaded)
     joined = (

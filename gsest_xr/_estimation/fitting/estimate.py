@@ -9,14 +9,12 @@ import numpy as np
 from gsest_xr._estimation.fitting import cross_validation, direction, grenander_stone
 from gsest_xr._estimation.fitting.losses import LOSSES, choose_beta
 from gsest_xr._estimation.fitting.mixture import adapted, applied, mixture
-from gsest_xr._estimation.fitting.targets import Member, bases, tuned
+from gsest_xr._estimation.fitting.targets import Member, tuned
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.isotonic import Removal
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Ints
-
-_SECONDS_FOR_A_TABLE = 5e-4  # Python's own share, where tables are validated one by one
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,12 @@ class Recipe:
     folds: int | None = None
     seed: int = 0
     auto_axes: tuple[int, ...] = ()
+
+    @property
+    def mend(self) -> str:
+        """What would be quicker."""
+        fewer = "Lower cv=" if self.folds else "Pass cv=10 to refit only ten times"
+        return f"{fewer}, or use fewer cells or a simpler target."
 
     def shortcut(self, sample: Sample) -> Literal["isotonic", "fixed"] | None:
         """Name the formula that replaces refitting, if there is one."""
@@ -85,7 +89,8 @@ def cell_scores(sample: Sample, recipe: Recipe, loss: str) -> tuple[Floats, Floa
     """
     total, scores = np.full(len(sample.n), np.nan), np.full(sample.counts.shape, np.nan)
     found = estimate(sample, recipe) if recipe.shortcut(sample) or recipe.auto_axes else None
-    for row in np.flatnonzero(sample.units > 1).tolist():
+
+    def score(row: int) -> None:
         table, x, own = sample.take([row]), sample.counts[row], recipe
         if found is not None:
             own = replace(recipe, order=direction.oriented(recipe.order, found.rising[row]))
@@ -94,6 +99,9 @@ def cell_scores(sample: Sample, recipe: Recipe, loss: str) -> tuple[Floats, Floa
         by_unit = held.times * LOSSES[loss].scores(held, beta)
         summed = np.bincount(held.cell.ravel(), by_unit.ravel(), len(x))
         total[row], scores[row, x > 0] = beta.sum(), summed[x > 0] / x[x > 0]
+
+    rows = np.flatnonzero(sample.units > 1).tolist()
+    tasks.run(score, rows, "tables", threaded=False, mend=recipe.mend)
     return total, scores
 
 
@@ -110,21 +118,6 @@ def hold_out(
         return cross_validation.from_fixed(counts, sample.scoring_measure, target / counts.sum())
     folds = sample.folds(recipe.folds, recipe.seed)
     return cross_validation.by_refitting(sample, recipe.order, members, folds)
-
-
-def seconds_to_refit(sample: Sample, recipe: Recipe) -> float:
-    """Guess how long the refits of all the tables take, within a factor of a few."""
-    if recipe.shortcut(sample):
-        return 0.0
-    refits = sample.units if sample.shares_units else np.count_nonzero(sample.counts, axis=1)
-    if recipe.folds:
-        refits = np.minimum(sample.units, recipe.folds)
-    nanoseconds = sum(member.nanoseconds for member in recipe.members)
-    by_table = sum(base.seconds for base in bases(recipe.members))
-    by_table += 0 if all(member.blockwise for member in recipe.members) else _SECONDS_FOR_A_TABLE
-    return float(
-        1e-9 * nanoseconds * refits.sum() * recipe.order.size + by_table * sample.counted.sum()
-    )
 
 
 def _for_table(table: Sample, recipe: Recipe) -> list[Member]:
@@ -177,7 +170,13 @@ def _validated(sample: Sample, recipe: Recipe) -> tuple[Floats, Floats, Floats]:
         else:
             rows = np.flatnonzero(sample.units > 1 if together > 1 else sample.counted)
             parts = [rows[part] for part in tasks.slices(len(rows), together)]
-            tasks.run(validate, parts, "tables", threaded=together > 1 and len(parts) > 1)
+            tasks.run(
+                validate,
+                parts,
+                "tables",
+                threaded=together > 1 and len(parts) > 1,
+                mend=recipe.mend,
+            )
     return targets, beta, score
 
 
@@ -191,7 +190,7 @@ def _tables_at_once(sample: Sample, recipe: Recipe) -> int:
         if folds is None:
             return 1
         refits = folds.shape[1]
-    return max(1, cross_validation.CELLS_IN_A_TASK // (refits * recipe.order.size))
+    return tasks.room(cross_validation.NUMBERS_FOR_A_CELL * refits * recipe.order.size)
 
 
 def _stated_beta(sample: Sample, recipe: Recipe) -> Floats | None:

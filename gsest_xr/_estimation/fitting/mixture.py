@@ -61,4 +61,4 @@ def _corrected(member: Member, table: Sample) -> Member:
         answer = member.apply(with_totals(mass * reciprocal(visibility), mass), measure, order)
         return with_totals(answer * visibility, mass)
 
-    return Member(member.name, apply, member.nanoseconds, member.fixed, member.thread_safe)
+    return Member(member.name, apply, member.fixed, member.thread_safe)

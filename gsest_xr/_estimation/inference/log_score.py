@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from gsest_xr._estimation.fitting import losses
-from gsest_xr._estimation.fitting.estimate import Recipe, hold_out, seconds_to_refit
+from gsest_xr._estimation.fitting.estimate import Recipe, hold_out
 from gsest_xr._estimation.fitting.mixture import adapted, applied, mixture
-from gsest_xr._estimation.fitting.targets import Member, bases
+from gsest_xr._estimation.fitting.targets import Member
 from gsest_xr._estimation.samples.sample import Chances, Sample
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
@@ -33,15 +33,3 @@ def chances(
     if recipe.shortcut(table):  # formulas leave a rounding error where refits leave 0
         found[found * table.n < 1e-12] = 0
     return Chances(cells, cells < 0, held.times[seen], found, pmf[cells])
-
-
-def seconds(sample: Sample, recipe: Recipe) -> float:
-    """Guess how long `chances` takes for all tables, within a factor of a few."""
-    refits = np.count_nonzero(sample.counts)
-    tuning = sum(base.seconds for base in bases(recipe.members))
-    if sample.multinomial:
-        return seconds_to_refit(sample, recipe) + refits * tuning
-    # At most one refit for each observation, and for each cell in each window.
-    cells = recipe.order.size
-    windows = 2 if sample.open_ended else cells
-    return float(min(sample.n.sum(), refits * windows) * (tuning + 1e-3 + 1e-7 * cells * windows))

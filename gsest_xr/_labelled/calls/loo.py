@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.fitting.estimate import Recipe
 from gsest_xr._estimation.inference import log_score
 from gsest_xr._estimation.samples.sample import Chances
 from gsest_xr._labelled.inputs.limits import check_size
-from gsest_xr._labelled.inputs.patience import announce
 from gsest_xr._labelled.messages import warn
 from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.members import Mixtures, load_mixtures
@@ -38,9 +36,6 @@ def loo(data: xr.Dataset, target: Any) -> Any:
             f"Nothing is left to refit on{where}: loo needs two observations in each table. "
             "Select the tables that have them."
         )
-    recipe = Recipe(tables.stated_order, tuple(mixtures.members(rows[0])))
-    seconds = log_score.seconds(sample, recipe)
-    announce(seconds, "The exact refits", "counts.gs.compare(..., loss='log', cv=10) is quicker.")
 
     def one_table(row: int) -> Chances:
         table, members = sample.take([row]), mixtures.members(row)
@@ -50,7 +45,8 @@ def loo(data: xr.Dataset, target: Any) -> Any:
         sequence = np.lexsort([positions[row, found.cell], found.censored])
         return Chances._make(part[sequence] for part in found)
 
-    found = tasks.run(one_table, rows, "tables", threaded=False)
+    mend = "counts.gs.compare(..., loss='log', cv=10) is quicker."
+    found = tasks.run(one_table, rows, "exact refits", threaded=False, mend=mend)
     _report_unforeseen(mixtures, rows, found)
     joined = Chances(*map(np.concatenate, zip(*found, strict=True)))
     with np.errstate(divide="ignore"):

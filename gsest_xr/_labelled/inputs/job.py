@@ -29,7 +29,7 @@ from gsest_xr._labelled.inputs.doubts import raise_doubts
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.limits import check_size
 from gsest_xr._labelled.inputs.order import read_layout
-from gsest_xr._labelled.inputs.patience import announce_refits
+from gsest_xr._labelled.inputs.patience import Watched
 from gsest_xr._labelled.inputs.samplings import read_sampling
 from gsest_xr._labelled.inputs.samplings.sampling import Design
 from gsest_xr._labelled.inputs.targets import Targets, read_targets
@@ -58,7 +58,7 @@ class Job:
 
     def map(self, function: Callable[..., Any], outputs: list[Part]) -> list[xr.Variable]:
         """Call ``function(sample, recipe, clean arrays)`` on blocks of checked tables."""
-        task = _CheckedFit(function, self.design, self.recipe, tuple(self.targets.pools))
+        task = Watched(_CheckedFit(function, self.design, self.recipe, tuple(self.targets.pools)))
         return map_tables(task, self.layout, self.counts, self._inputs(), outputs, self.design.dims)
 
     def whole_sample(self) -> Sample:
@@ -127,7 +127,6 @@ class _CheckedFit:
                         "the pooled target there is uniform. Pool more tables, or fewer cells."
                     )
             sample = replace(sample, pools=pools)
-        announce_refits(block, sample, self.recipe)
         raise_doubts(block, sample.counts, sample.exposed_measure, self.recipe)
         return self.function(sample, self.recipe, clean)
 

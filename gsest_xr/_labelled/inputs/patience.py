@@ -1,23 +1,52 @@
-"""Warnings that come before a long wait."""
+"""The warning that comes before a long wait."""
 
-from gsest_xr._estimation.fitting.estimate import Recipe, seconds_to_refit
-from gsest_xr._estimation.samples.sample import Sample
-from gsest_xr._labelled.inputs.blocks import Block
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
 from gsest_xr._labelled.messages import warn
+from gsest_xr._solvers import progress, tasks
 
-_PATIENCE_IN_SECONDS = 60
+if TYPE_CHECKING:
+    from gsest_xr._labelled.inputs.blocks import Block
+
+
+class Watched:
+    """A function of blocks, whose calls count as the pieces of one loop over a whole batch.
+
+    So a batch warns once, however many chunks Dask's threads cut it into. A copy that is sent to
+    another process cannot know what the others have done, and times only its own blocks.
+    """
+
+    def __init__(self, function: Callable[..., Any], shared: bool = True) -> None:
+        self.function = function
+        self._loops: dict[int, progress.Loop] | None = {} if shared else None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Watched, (self.function, False)
+
+    def __call__(self, block: "Block", **rows: Any) -> Any:
+        size = max(1, len(block.numbers))
+        total = size if self._loops is None else math.prod(block.batch.values())
+        loop = progress.Loop(total, "tables", drawn=False)
+        if self._loops is not None:
+            loop = self._loops.setdefault(total, loop)
+        with tasks.piece_of(loop, size):
+            return self.function(block, **rows)
 
 
 def announce(seconds: float, work: str, mend: str) -> None:
-    if seconds > _PATIENCE_IN_SECONDS:
+    if seconds > progress.PATIENCE_IN_SECONDS:
         warn(f"{work} may take some {seconds / 60:,.0f} minute(s). {mend}")
 
 
-def announce_refits(block: Block, sample: Sample, recipe: Recipe) -> None:
-    tables = f"these {len(sample.n):,} tables" if block.batch else "this table"
-    mend = "Lower cv=, or use" if recipe.folds else "Pass cv=10 to refit only ten times, or use"
-    announce(
-        seconds_to_refit(sample, recipe),
-        f"Cross-validation has no shortcut here, and its refits of {tables}",
-        f"{mend} fewer cells or a simpler target.",
+def _warn_of_wait(seconds: float, label: str, mend: str) -> None:
+    minutes = round(seconds / 60)
+    wait = f"{round(minutes / 60):,} hours" if minutes > 120 else f"{minutes} minute(s)"
+    warn(
+        f"At its pace so far, this call needs about {wait} more, for the {label}. "
+        + (mend or "It is quicker on fewer tables or fewer cells.")
     )
+
+
+progress.on_long_wait = _warn_of_wait

@@ -97,7 +97,7 @@ def from_function(
             raise ValueError(f"{owner} gives probability to cells that support= rules out.")
         return result
 
-    return Member(name, apply, 50 + 1e6 / table.size, thread_safe=False)
+    return Member(name, apply, thread_safe=False)
 
 
 def _distribution(array: object, table: xr.DataArray, layout: Layout, owner: str) -> Floats:

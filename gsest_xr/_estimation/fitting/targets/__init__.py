@@ -48,10 +48,6 @@ def _uniform(mass: Floats, measure: Floats, order: Order) -> Floats:
     return np.outer(mass.sum(axis=1), measure / measure.sum())
 
 
-def _projection_nanoseconds(order: Order) -> float:
-    return 1200 if order.kind == "dag" else 60
-
-
 def _lines_only(order: Order) -> str | None:
     if all(factor.is_chain for factor in order.factors):
         return None
@@ -77,7 +73,6 @@ class _Shape(NamedTuple):
     """
 
     apply: Callable[..., Floats]
-    nanoseconds: float | Callable[[Order], float]
     objection: Callable[[Order], str | None] = lambda order: None
     fixed: bool = False
     blockwise: bool = False
@@ -86,20 +81,20 @@ class _Shape(NamedTuple):
 
 
 _SHAPES = {
-    "isotonic": _Shape(_isotonic, _projection_nanoseconds, blockwise=True),
-    "uniform": _Shape(_uniform, 10, fixed=True),
-    "rearrangement": _Shape(rearrangement.apply, 30, rearrangement.objection, takes_exposure=False),
-    "unimodal": _Shape(unimodal.apply, unimodal.nanoseconds, _lines_only),
-    "convex": _Shape(convex.apply, convex.nanoseconds, _one_chain, takes_exposure=False),
-    "smooth": _Shape(smooth.plain, smooth.nanoseconds),
-    "widening": _Shape(smooth.widening, 60),
-    "sharpened": _Shape(smooth.sharpened, 80),
-    "margins": _Shape(smooth.margins, 60),
-    "association": _Shape(smooth.association, 80),
-    "spline": _Shape(refinements.plain, 80, _for_spline, on_spline=True),
-    "rippled": _Shape(refinements.rippled, 160, _for_spline, on_spline=True),
-    "raked": _Shape(refinements.raked, 80, _for_spline, on_spline=True),
-    "shrunk": _Shape(refinements.shrunk, 80, _for_spline, on_spline=True),
+    "isotonic": _Shape(_isotonic, blockwise=True),
+    "uniform": _Shape(_uniform, fixed=True),
+    "rearrangement": _Shape(rearrangement.apply, rearrangement.objection, takes_exposure=False),
+    "unimodal": _Shape(unimodal.apply, _lines_only),
+    "convex": _Shape(convex.apply, _one_chain, takes_exposure=False),
+    "smooth": _Shape(smooth.plain),
+    "widening": _Shape(smooth.widening),
+    "sharpened": _Shape(smooth.sharpened),
+    "margins": _Shape(smooth.margins),
+    "association": _Shape(smooth.association),
+    "spline": _Shape(refinements.plain, _for_spline, on_spline=True),
+    "rippled": _Shape(refinements.rippled, _for_spline, on_spline=True),
+    "raked": _Shape(refinements.raked, _for_spline, on_spline=True),
+    "shrunk": _Shape(refinements.shrunk, _for_spline, on_spline=True),
 }
 NAMES = ("isotonic", "uniform", "rearrangement", "unimodal", "convex", "smooth", "spline", "auto")
 
@@ -143,7 +138,6 @@ def named(name: str, order: Order) -> Member:
     member = Member(
         name,
         apply,
-        shape.nanoseconds(order) if callable(shape.nanoseconds) else shape.nanoseconds,
         shape.fixed,
         blockwise=shape.blockwise,
         takes_exposure=shape.takes_exposure,
@@ -151,7 +145,7 @@ def named(name: str, order: Order) -> Member:
     )
     if not shape.on_spline:
         return member
-    base = Base(spline.apply, spline.near, spline.tuning_seconds(order))
+    base = Base(spline.apply, spline.near)
     return member._replace(refine=apply).on(base)
 
 
@@ -166,4 +160,4 @@ def given(name: str, probabilities: Floats) -> Member:
             )
         return np.outer(mass.sum(axis=1), probabilities)
 
-    return Member(name, apply, 10, fixed=True)
+    return Member(name, apply, fixed=True)

@@ -94,11 +94,6 @@ def for_table(counts: Floats, order: Order) -> Basis:
     return Basis(shape, longest, across, curves[longest], chosen[longest], stiffness, group)
 
 
-def products_per_cell(shape: tuple[int, ...]) -> float:
-    """Count the multiplications that the information in a table takes."""
-    return max(_curve_counts(shape)) ** 2 + len(_terms(shape)[2]) ** 2 / max(shape)
-
-
 def _curve_counts(shape: tuple[int, ...]) -> list[int]:
     most = _CURVES_ON_A_LINE if math.prod(shape) == max(shape) else _CURVES_ON_A_GRID
     return [min(size, most) for size in shape]

@@ -11,11 +11,6 @@ from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints
 
 
-def nanoseconds(order: Order) -> float:
-    """Guess the cost for each cell. On short lines most of it is Python's."""
-    return 700 + 3e5 / order.size
-
-
 def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
     """Fit each row, starting from the ramps of the row before, which is usually much alike."""
     cells = np.flatnonzero(measure)

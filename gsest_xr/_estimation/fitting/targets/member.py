@@ -13,16 +13,15 @@ Refinement = Callable[[Floats, Floats, Order, Floats], Floats]
 class Base(NamedTuple):
     """A slow map that members share.
 
-    `tune` takes one table, and returns in about `seconds` a cheap map for the tables near it.
+    `tune` takes one table, and returns a cheap map for the tables near it.
     """
 
     apply: Map
     tune: Callable[[Floats, Floats, Order], Map]
-    seconds: float
 
 
 class Member(NamedTuple):
-    """One map in a mixture. `nanoseconds` is its rough cost for each cell of each refit.
+    """One map in a mixture.
 
     A `blockwise` map also takes a measure for each row. One that `takes_exposure` reads the
     measure only as what a density is multiplied by, so unequal exposure can be part of it.
@@ -34,7 +33,6 @@ class Member(NamedTuple):
 
     name: str
     apply: Map
-    nanoseconds: float = 50
     fixed: bool = False
     thread_safe: bool = True
     blockwise: bool = False

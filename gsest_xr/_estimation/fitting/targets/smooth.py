@@ -29,11 +29,6 @@ def ladder(order: Order) -> list[float]:
     return [0.5 * 2.0**power for power in powers.tolist()]
 
 
-def nanoseconds(order: Order) -> float:
-    """Guess the cost of `plain` for each cell."""
-    return sum(30 if factor.is_chain else 200 for factor in order.factors)
-
-
 def plain(mass: Floats, measure: Floats, order: Order, width: float) -> Floats:
     """Smooth over `width` cells on graphs and the longest chain, in proportion on the others."""
     longest = max((factor.size for factor in order.factors if factor.is_chain), default=1)

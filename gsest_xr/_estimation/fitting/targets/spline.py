@@ -17,7 +17,6 @@ from gsest_xr._types import Floats
 
 MOST_AXES = 12
 _MOST_STEPS = 100
-_TYPICAL_STEPS = 15
 # Larger tables are scaled down to this total, or rounding would swamp the penalty.
 _MOST_COUNTS = 1e9
 # A weak prior keeps each variance from 0, which the update would approach ever more slowly.
@@ -52,15 +51,10 @@ class _Fit(NamedTuple):
         return np.asarray(totals * (fitted + background * (measure / measure.sum() - fitted)))
 
 
-def tuning_seconds(order: Order) -> float:
-    """Guess how long `near` takes."""
-    return _TYPICAL_STEPS * (1e-4 + 5e-10 * order.size * basis.products_per_cell(order.shape))
-
-
 def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
     """Fit each row with knots and variances of its own."""
     result = np.zeros(mass.shape)
-    for row in np.flatnonzero(mass.any(axis=1)):
+    for row in tasks.each(np.flatnonzero(mass.any(axis=1)).tolist(), "splines"):
         result[row] = near(mass[row], measure, order)(mass[row, None], measure, order)[0]
     return result
 

@@ -7,11 +7,6 @@ from gsest_xr._solvers.order import Factor, Order
 from gsest_xr._types import Floats, Ints
 
 
-def nanoseconds(order: Order) -> float:
-    """Guess the cost for each cell. On a grid the order is a general graph."""
-    return 80 if max(order.shape) == order.size else 1500
-
-
 def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
     """Give each row a peak, and project onto the order that falls away from it."""
     if max(order.shape) == order.size:

@@ -22,7 +22,6 @@ from gsest_xr._types import Bools, Floats, Ints
 
 _FIRST_POINTS = 6
 _MOST_POINTS = 2**20
-_NUMBERS_AT_ONCE = 2**17
 _NEWTON_STEPS = 12
 
 
@@ -157,7 +156,7 @@ def _coverage(cells: _Cells, q: Floats, tolerance: float) -> Floats:
 def _integral(cells: _Cells, setting: Floats, tolerance: float, start: int, stop: int) -> Floats:
     """Sum the rule's terms from `start` on, in ever longer stretches, while the rest matters."""
     count = len(cells.lengths)
-    if count > 1 and len(cells.p) * (stop - start) > _NUMBERS_AT_ONCE:
+    if count > 1 and len(cells.p) * (stop - start) > tasks.room(2):  # the numbers are complex
         first = np.arange(count) < count // 2
         halves = ((cells.tables(half), setting[:, half]) for half in (first, ~first))
         return np.hstack([_integral(*half, tolerance, start, stop) for half in halves])

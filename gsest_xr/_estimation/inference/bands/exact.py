@@ -6,8 +6,8 @@ from gsest_xr._estimation.inference.bands.binomial import Binomials
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
-# Tables in one task share their bounds, so tasks are large.
-CELLS_IN_A_TASK = 50_000
+# Tables in one piece share their bounds, so pieces are as large as the budget allows.
+NUMBERS_FOR_A_CELL = 5
 
 
 def bounds(counts: Floats, measure: Floats, prob: float) -> tuple[Floats, Floats]:
@@ -20,5 +20,5 @@ def bounds(counts: Floats, measure: Floats, prob: float) -> tuple[Floats, Floats
         lower[rows] = binomials.bound(counts[rows], table[:, None], upper=False)
         upper[rows] = binomials.bound(counts[rows], table[:, None], upper=True)
 
-    tasks.for_rows(solve, counts.shape, "bands", CELLS_IN_A_TASK)
+    tasks.for_rows(solve, counts.shape, "bands", tasks.room(NUMBERS_FOR_A_CELL))
     return lower, upper

@@ -14,13 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gsest_xr._estimation.inference.bands.binomial import Binomials
-from gsest_xr._estimation.inference.bands.exact import CELLS_IN_A_TASK
+from gsest_xr._estimation.inference.bands.exact import NUMBERS_FOR_A_CELL
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Factor, Order
 from gsest_xr._types import Floats, Ints
 
 _MOST_COMBINATIONS = 150
-_WINDOWS_AT_ONCE = 2**16
 # Bounds are passed on once a new one has been computed for every so many cells.
 _CELLS_FOR_A_BOUND = 10
 
@@ -91,7 +90,8 @@ def _side(counts: Floats, measure: Floats, order: Order, error: float, upper: bo
         least = _least(plan, tables_last(x), tables_last(sizes), x.sum(axis=1), error)
         side[rows] = np.where(w > 0, sign * order.from_core(np.moveaxis(least[way], -1, 0)), 0) * w
 
-    tasks.for_rows(solve, counts.shape, "bands", CELLS_IN_A_TASK)
+    mend = "method='exact' is quicker, though it gains nothing from the order."
+    tasks.for_rows(solve, counts.shape, "bands", tasks.room(NUMBERS_FOR_A_CELL), mend=mend)
     return side
 
 
@@ -101,14 +101,19 @@ def _least(plan: _Plan, counts: Floats, measure: Floats, n: Floats, error: float
     The axes are the copies of the order, its factors, and the tables, which may share a measure.
     """
     least, improved = np.full(counts.shape, np.inf), 0
-    totals = zip(plan.combinations, plan.totals(counts), plan.totals(measure), strict=True)
+    totals = zip(
+        tasks.each(plan.combinations, "windows"),
+        plan.totals(counts),
+        plan.totals(measure),
+        strict=True,
+    )
     for combination, k, size in totals:
         tried = np.count_nonzero(size.reshape(-1, size.shape[-1]), axis=0)
         binomials = Binomials(n, error / len(plan.combinations) / np.maximum(tried, 1))
         anchors = np.ix_(np.arange(len(least)), *(windows.anchors for windows in combination))
         best = np.ascontiguousarray(least[anchors])
         k, size, flat = (array.reshape(-1, array.shape[-1]) for array in (k, size, best))
-        for part in tasks.slices(len(k), _WINDOWS_AT_ONCE // len(n)):
+        for part in tasks.pieces(len(k), NUMBERS_FOR_A_CELL * len(n)):
             improved += _improve(flat[part], k[part], size[part], binomials, plan.upper)
         least[anchors] = best
         # Passing bounds on early changes no result, and rules out more of the later windows.

@@ -5,15 +5,15 @@ import numpy as np
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
-_NUMBERS_AT_ONCE = 2**19
+_MEND = "Lower draws=, or leave out method='monte-carlo': the default band needs no draws."
 
 
 def critical_value(pmf: Floats, prob: float, draws: int, seed: int) -> Floats:
     """Return each row's `prob` quantile of ``max|W - p * sum(W)|`` for ``W_j ~ N(0, p_j)``."""
     # A few large tables share out their draws instead.
-    threaded = len(pmf) > 1 and draws * pmf.shape[1] <= _NUMBERS_AT_ONCE * len(pmf)
+    threaded = len(pmf) > 1 and draws <= tasks.room(pmf.shape[1]) * len(pmf)
     found = tasks.run(
-        lambda p: _quantile(p, prob, draws, seed), list(pmf), "bands", threaded=threaded
+        lambda p: _quantile(p, prob, draws, seed), list(pmf), "bands", threaded=threaded, mend=_MEND
     )
     return np.array(found, float)
 
@@ -29,6 +29,5 @@ def _quantile(pmf: Floats, prob: float, draws: int, seed: int) -> float:
         w -= p * w.sum(axis=1, keepdims=True)
         maxima[part] = np.abs(w, out=w).max(axis=1)
 
-    parts = tasks.slices(draws, _NUMBERS_AT_ONCE // len(p))
-    tasks.run(simulate, parts, "Monte Carlo", threaded=len(parts) > 1)
+    tasks.run(simulate, tasks.pieces(draws, len(p)), "draws")
     return float(np.quantile(maxima, prob))
