@@ -1,6 +1,5 @@
 """Count rows of observations into a labelled table."""
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -10,10 +9,9 @@ import xarray as xr
 
 from gsest_xr._labelled.counting import doubts, rows
 from gsest_xr._labelled.counting.bins import from_bins, from_quantiles
-from gsest_xr._labelled.counting.cells import Cells, from_grid, from_levels, from_values
+from gsest_xr._labelled.counting.cells import from_grid, from_levels, from_values
+from gsest_xr._labelled.counting.tally import tabulate
 from gsest_xr._labelled.inputs.arguments import check_known
-from gsest_xr._labelled.inputs.limits import check_size
-from gsest_xr._labelled.messages import listing, show, warn
 
 _READERS = {
     "bins": from_bins,
@@ -34,11 +32,15 @@ def count(
 ) -> xr.DataArray:
     """Count observations in a table with one dimension for each column.
 
-    Integers and durations get their full range, with zeros, and dates theirs in the step that
-    they share; categoricals get their levels, booleans both values, and text the values seen.
+    A column's type decides its cells. Whole numbers, durations and dates get every step from the
+    least value to the greatest, so that a value that nobody had is a cell with a count of 0.
+    A categorical gets its categories, a boolean both values, and text the values that occur.
+    To count by numeric identifiers, such as those of clusters, make them categorical first:
+    ``data.astype({"school": "category"})``.
+
     Continuous values need `bins` or `quantiles`, unless they label a dimension of a Dataset, as
-    latitudes do. Each of `bins`, `quantiles` and `levels` applies to all columns or, as a
-    mapping, to those named.
+    latitudes do. Each of `bins`, `quantiles` and `levels` applies to all the columns or, if it
+    is a mapping from column names, to the columns that it names.
 
     Parameters
     ----------
@@ -55,21 +57,22 @@ def count(
     levels : list or mapping, optional
         The labels to count, in order.
     weights : str, optional
-        The column that says what each row stands for: a count in a long table, or a sampling
-        weight, whose totals need ``fit(sampling=...)``.
+        The column that says how many observations each row stands for. It may hold the counts
+        of a long table, or sampling weights. Fit totals of sampling weights with ``sampling=``.
 
     Returns
     -------
     xarray.DataArray
         Integer counts, or float totals if any weight is fractional. The attributes ``missing``
-        and ``out_of_range`` give the number of observations left out; under fractional weights
-        each row is one.
+        and ``out_of_range`` give the number of observations left out. If the weights are
+        fractional, those attributes count rows.
 
     Warns
     -----
     GsestWarning
-        If observations are left out or edges are tied, or if the rows seem to hold codes, totals,
-        unused counts or survey weights.
+        If observations are left out, or tied edges merge bins. Also if the rows seem to hold
+        codes for "unknown", totals, a column of counts that `weights` does not name, or survey
+        weights that would pass for counts.
 
     Examples
     --------
@@ -92,7 +95,7 @@ def count(
         name: _READERS[option](source, name, value) if option else from_values(source, name)
         for name, (option, value) in chosen.items()
     }
-    table, left_out, row_count = _tabulate(source, by_name)
+    table, left_out, row_count = tabulate(source, by_name)
     result = xr.DataArray(
         table,
         {str(name): found.labels.rename(str(name)) for name, found in by_name.items()},
@@ -131,67 +134,3 @@ def _option_for(name: Hashable, names: list[Hashable], options: dict[str, Any]) 
             "Give each column one of them, using mappings from column names."
         )
     return found[0] if found else (None, None)
-
-
-def _tabulate(source: rows.Rows, by_name: dict[Hashable, Cells]) -> tuple[Any, dict[str, int], int]:
-    """Return the table, the observations left out for each reason, and the number of rows."""
-    shape = [len(found.labels) for found in by_name.values()]
-    ranges = ", ".join(
-        f"{name!r} from {show(found.labels[0])} to {show(found.labels[-1])}"
-        for name, found in by_name.items()
-        if len(found.labels)
-    )
-    check_size(
-        math.prod(shape),
-        f"With {ranges}, the table has too many cells",
-        "Drop mistyped values, or choose the cells with levels= or bins=.",
-    )
-    if not all(shape):
-        raise ValueError(f"No row has a value for each of {listing(by_name)}: nothing to count.")
-
-    fractional = source.fractional
-
-    def lost(flags: Any, weight: Any) -> list[Any]:
-        observations = weight > 0 if fractional else weight
-        return [observations[flagged].sum() for flagged in [*flags, flags.any(axis=0)]]
-
-    def tally(part: rows.Partition) -> tuple[Any, ...]:
-        places = np.array([found.find(part.columns[name]) for name, found in by_name.items()])
-        kept = (places >= 0).all(axis=0)
-        which, occupied = pd.factorize(np.ravel_multi_index(tuple(places[:, kept]), shape))
-        faults = [lost(part.missing, part.missing_weight), lost(places < 0, part.weight)]
-        totals = np.bincount(which, part.weight[kept], len(occupied))
-        return occupied, totals, np.array(faults), len(part.weight) + len(part.missing_weight)
-
-    table = np.zeros(math.prod(shape), float if fractional else np.int64)
-    faults, row_count = np.zeros((2, len(shape) + 1), np.int64), 0
-    for occupied, totals, more, length in source.map(tally):
-        table[occupied] += totals.astype(table.dtype)
-        faults += more.astype(np.int64)
-        row_count += length
-    if faults[1].any() and not table.any():
-        raise ValueError(
-            f"No row falls in any cell, with {ranges}. Give levels= or bins= in the column's own "
-            "type and range."
-        )
-    _report(faults, list(by_name), row_count if fractional else table.sum() + faults[:, -1].sum())
-    left_out = {"missing": int(faults[0, -1]), "out_of_range": int(faults[1, -1])}
-    return table.reshape(shape), left_out, row_count
-
-
-def _report(faults: Any, names: list[Hashable], total: int) -> None:
-    """`faults` has a row for each reason: the number in each column, then in any."""
-    reasons = [
-        f"{number:,} {reason} {name!r}"
-        for reason, row in zip(
-            ["with a missing", "out of range for the cells of"], faults, strict=True
-        )
-        for name, number in zip(names, row[:-1], strict=True)
-        if number
-    ]
-    if reasons:
-        warn(
-            f"{faults[:, -1].sum():,} of {total:,} observations are left out: "
-            f"{'; '.join(reasons)}. Drop those rows first to accept that, or widen levels= or "
-            "bins=, whose outer edges may be infinite."
-        )

@@ -1,7 +1,8 @@
 """Decide the cells of one column from its values or levels, and which each value falls in."""
 
+import math
 import numbers
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,10 +28,34 @@ _TIME_STEPS = ("D", "h", "min", "s", "ms", "us", "ns")
 
 
 class Cells(NamedTuple):
-    """`find` returns the position among `labels` of each value, or -1."""
+    """`find` returns the position among `labels` of each value, or -1.
+
+    `sparse` says that the labels are a range of whole numbers, of which most never occur.
+    """
 
     labels: Index
     find: Callable[[Index], Ints]
+    sparse: bool = False
+
+    def count_later(self, unplaced: Index, weight: Floats) -> float:
+        """Add up the values in no cell that lie after a rising line of numbers or durations."""
+        starts = values_of(self.labels)
+        starts = starts.left if isinstance(starts, pd.IntervalIndex) else starts
+        kinds = {starts.dtype.kind, values_of(unplaced).dtype.kind}
+        if not ((kinds <= set("iuf") or kinds == {"m"}) and starts.is_monotonic_increasing):
+            return 0
+        return float(weight[values_of(unplaced) > starts[-1]].sum())
+
+
+def too_many_mend(sparse: Iterable[Hashable]) -> str:
+    """Say how to make a table smaller. The `sparse` columns may hold identifiers."""
+    mend = "Drop mistyped values, or choose the cells with levels= or bins=."
+    if kinds := dict.fromkeys(sparse, "category"):
+        mend += (
+            " If the numbers are identifiers, as of strata or clusters, count only those that "
+            f"occur: pass data.astype({kinds}), or outside pandas and Dask convert them to text."
+        )
+    return mend
 
 
 def from_levels(rows: Rows, name: Hashable, levels: Any) -> Cells:
@@ -58,22 +83,22 @@ def from_values(rows: Rows, name: Hashable) -> Cells:
         seen = part.columns[name].unique()
         if isinstance(seen, pd.CategoricalIndex):
             return pd.CategoricalIndex(seen.categories, dtype=seen.dtype)
-        if seen.dtype.kind == "f" and (odd := ~_is_whole(seen.to_numpy())).any():
+        if seen.dtype.kind == "f" and (odd := _is_fractional(seen.to_numpy())).any():
             raise ValueError(
                 f"{name!r} has continuous values, such as {seen[odd][0]}. "
                 "Pass bins= or quantiles=, or levels= if these are the only values."
             )
         return seen
 
-    found = rows.map(distinct)
-    first, *others = [seen for seen in found if len(seen)] or found
-    seen = as_index(first.append(others).unique())
+    seen = _union(rows.map(distinct))
     if isinstance(seen, pd.CategoricalIndex) or not len(seen):
         return _listed(seen)
     if seen.dtype.kind == "b":
         return _listed(pd.Index([False, True]))
     if seen.dtype.kind in "iufm":
-        return _listed(_full_range(seen, name))
+        labels = _full_range(seen, name)
+        sparse = labels.dtype.kind == "i" and 2 * len(seen) < len(labels)
+        return _listed(labels)._replace(sparse=sparse)
     if isinstance(seen, pd.DatetimeIndex | pd.PeriodIndex | xr.CFTimeIndex):
         return _listed(without_holes(seen.sort_values(), name, MOST_CELLS, asked=True))
     check_distinct(seen, repr(name), "Convert the column to one type, numbers or text.")
@@ -84,10 +109,19 @@ def from_values(rows: Rows, name: Hashable) -> Cells:
     return _listed(seen if positions is None else seen.take(positions))
 
 
-def _is_whole(x: Floats) -> Bools:
+def _union(found: list[Index]) -> Index:
+    """Join the partitions' labels. Under Dask, each partition may have categories of its own."""
+    first, *others = [seen for seen in found if len(seen)] or found
+    if isinstance(first, pd.CategoricalIndex) and any(s.dtype != first.dtype for s in others):
+        labels = values_of(first).append([values_of(seen) for seen in others]).unique()
+        return labels if is_text(labels) else pd.CategoricalIndex(labels.sort_values())
+    return as_index(first.append(others).unique())
+
+
+def _is_fractional(x: Floats) -> Bools:
     """Allow for rounding, as in 16.6 * 100."""
-    x = np.where(np.isfinite(x), x, 0.5).astype(float)
-    return np.asarray(abs(x - np.rint(x)) <= np.minimum(4 * np.spacing(abs(x)), 1e-9))
+    x = np.where(np.isfinite(x), x, 0).astype(float)
+    return np.asarray(abs(x - np.rint(x)) > np.minimum(4 * np.spacing(abs(x)), 1e-9))
 
 
 def _listed(labels: Index) -> Cells:
@@ -104,14 +138,21 @@ def _full_range(seen: Index, name: Hashable) -> Index:
     if seen.dtype.kind == "m":
         steps = (pd.Timedelta(f"1{unit}") for unit in _TIME_STEPS)
         step = next(s for s in steps if not (seen % s).to_numpy().astype(bool).any())
+    elif math.isinf(low) or math.isinf(high):
+        raise ValueError(
+            f"{name!r} has the infinite value {low if math.isinf(low) else high}, which no whole "
+            "number can label. Drop or correct those rows. To count them in a cell of their own, "
+            "list that value in levels=, or give bins= an infinite outer edge."
+        )
     else:
         low, high = round(low), round(high)
     size = (high - low) // step + 1
     check_size(
         size,
         f"{name!r} runs from {show(low)} to {show(high)}, which takes too many cells",
-        "Drop mistyped values, or choose the cells with levels= or bins=."
-        + " Round durations first, as with .dt.floor('D')." * (seen.dtype.kind == "m"),
+        f"{too_many_mend([])} Round durations first, as with .dt.floor('D')."
+        if seen.dtype.kind == "m"
+        else too_many_mend([name]),
     )
     if seen.dtype.kind == "m":
         return as_index(low + pd.to_timedelta(np.arange(size) * step.to_timedelta64()))
