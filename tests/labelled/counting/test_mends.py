@@ -44,7 +44,7 @@ class TestIdentifiers:
             table.sum("stratum").gs.fit(sampling=gs.Clustered("cluster"))
             for table in (counts, expected)
         )
-        assert_allclose(fit.gs.describe().ci, plain.gs.describe().ci)
+        assert_allclose(fit.gs.describe(seed=0).ci, plain.gs.describe(seed=0).ci)
 
     @pytest.mark.parametrize("container", [pd.DataFrame, in_pieces])
     def test_as_categories(self, container):
