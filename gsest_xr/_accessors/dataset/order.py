@@ -2,26 +2,60 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import xarray as xr
 
 from gsest_xr._accessors.base import Accessor
-from gsest_xr._labelled.calls import (
-    cdf,
-)
+from gsest_xr._labelled.calls import cdf
 
 
 class AlongTheOrder(Accessor[xr.Dataset]):
-    def cdf(self, ci_prob: float = 0.95) -> xr.Dataset:
-        """Return the distribution function ``cdf`` and its simultaneous band ``ci``.
+    def cdf(
+        self,
+        ci_prob: float = 0.95,
+        *,
+        tail: Literal["lower", "upper"] = "lower",
+        method: Literal["scaled"] | None = None,
+    ) -> xr.Dataset:
+        """Sum the estimate along its order, with a simultaneous confidence band.
 
-        The support must be one line of cells. The band is Dvoretzky, Kiefer and Wolfowitz's,
-        around the empirical distribution function and widened to hold the estimate. It is valid
-        for any distribution, target and sample size. Under a sampling its width comes from
-        replicates instead, and holds in large samples. A lazy fit stays lazy.
+        One cell is before another if its label is no greater in any dimension, or if it is an
+        ancestor in a graph. That is so for increasing and decreasing fits alike, and a node that
+        two paths reach counts once. Nothing is summed along a dimension with the direction
+        ``"none"``, unless the whole support is one line. A lazy fit stays lazy.
+
+        Parameters
+        ----------
+        ci_prob : float
+            The probability that the band holds the true sums of all cells at once.
+        tail : {"lower", "upper"}
+            ``"lower"`` gives the probability of each cell and all before it. ``"upper"`` gives
+            that of each cell and all after it, with the remainder of a censored fit: a survival
+            curve, or the share that falls under each node of a tree.
+        method : {None, "scaled"}
+            ``"scaled"`` gives each cell a width of its own, which is small near 0 and 1. On a
+            line, None gives all cells one width, which for independent counts is Dvoretzky, Kiefer
+            and Wolfowitz's. On any other order, None means ``"scaled"``.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``cdf`` holds the sums of the estimate, ``empirical`` those of the unconstrained
+            estimate, and ``ci`` the band. The band lies around ``empirical`` and is widened to hold
+            ``cdf``, so it needs neither the order nor the target to be right. It holds at any size
+            for independent counts, and in large samples under a sampling.
 
         Examples
         --------
         >>> xr.DataArray([50, 30, 20], dims="grade").gs.fit().gs.cdf().cdf.values
         array([0.5, 0.8, 1. ])
+
+        The share with at least the given signs:
+
+        >>> signs = xr.DataArray([[40, 30], [20, 10]], dims=["fever", "rash"])
+        >>> signs.gs.fit().gs.cdf(tail="upper").cdf.values
+        array([[1. , 0.4],
+               [0.3, 0.1]])
         """
-        return cdf.cdf(self._obj, ci_prob)
+        return cdf.cdf(self._obj, ci_prob, tail, method)

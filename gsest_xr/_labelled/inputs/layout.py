@@ -77,8 +77,12 @@ class Layout:
         directions: Any = tuple("decreasing" if way == "auto" else way for way in self.directions)
         return Order(tuple(factor for axis in self.axes for factor in axis.factors), directions)
 
+    @property
+    def is_line(self) -> bool:
+        return len(self.axes) == 1 and self.axes[0].is_line
+
     def check_line(self, user: str) -> None:
-        if len(self.axes) > 1 or not self.axes[0].is_line:
+        if not self.is_line:
             raise ValueError(
                 f"{user} needs one support dimension whose cells lie in a line, but the support is "
                 f"{listing(self.names)}, with no such order. Fit one ordered dimension: name it "

@@ -45,10 +45,7 @@ class Tables:
     def check_order(self) -> None:
         """Make sure that the order and targets on record are those of every table."""
         if self.foreign.any():
-            raise ValueError(
-                "This fit was joined from fits with different orders, directions or targets, and "
-                "holds the record of the first alone. Call this method on each before joining."
-            )
+            raise record.joined_orders()
 
     def order(self, row: int) -> Order:
         order = oriented(self.stated_order, self.rising[row])

@@ -132,15 +132,44 @@ def _keys(labels: Index) -> Index:
 
 def restored(data: xr.Dataset) -> Record:
     """Check the record of `data`, and read it under the present labels."""
+    text, record = _parsed(data)
+    sampling = record["sampling"]
+    kind, own = SAMPLINGS[sampling["name"]], sampling["dims"]
+    layout = Layout(tuple(_restore(data, "pmf", axis) for axis in record["axes"]))
+    known = {str(dim): dim for dim in data["counts"].dims if dim not in data["pmf"].dims}
+    if sorted(known) != sorted(own):
+        raise not_whole(f"The fit was cut, renamed or joined along {sorted({*known} ^ {*own})}")
+    design = Design(kind, {known[dim]: data.sizes[known[dim]] for dim in own})
+    checksum = 0 if kind is Independent else _checksum(json.dumps(sampling))
+    return Record(layout, record["members"], design, int(_checksum(text)), int(checksum))
+
+
+def restored_layout(data: xr.Dataset, variable: str) -> Layout:
+    """Read the layout alone, for a `variable` with all the cells, if it is that of every table."""
+    text, record = _parsed(data)
+    checksums = data[SETUP].to_numpy()
+    if (~np.isnan(checksums) & (checksums != _checksum(text))).any():
+        raise joined_orders()
+    return Layout(tuple(_restore(data, variable, axis) for axis in record["axes"]))
+
+
+def joined_orders() -> ValueError:
+    return ValueError(
+        "This fit was joined from fits with different orders, directions or targets, and "
+        "holds the record of the first alone. Call this method on each before joining."
+    )
+
+
+def _parsed(data: xr.Dataset) -> tuple[str, dict[str, Any]]:
     if "record" not in data[SETUP].attrs:
         raise ValueError("This fit has lost its attributes. Fit again, and use keep_attrs=True.")
     text = data[SETUP].attrs["record"]
     try:
         record = json.loads(text)
-        sampling = record.get("sampling", {"name": "Independent", "dims": []})
-        kind, own = SAMPLINGS[sampling["name"]], list(sampling["dims"])
-        members = [(str(name), source) for name, source in record["members"]]
-        sound = _is_sound(record["axes"])
+        sampling = record.setdefault("sampling", {"name": "Independent", "dims": []})
+        sampling["dims"] = list(sampling["dims"])
+        record["members"] = [(str(name), source) for name, source in record["members"]]
+        sound = sampling["name"] in SAMPLINGS and _is_sound(record["axes"])
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
         sound = False
     if not sound:
@@ -148,13 +177,7 @@ def restored(data: xr.Dataset) -> Record:
             "This fit's record of its order is damaged. Its counts may be intact: fit them again, "
             "as in fit['counts'].gs.fit()."
         )
-    layout = Layout(tuple(_restore(data, axis) for axis in record["axes"]))
-    known = {str(dim): dim for dim in data["counts"].dims if dim not in data["pmf"].dims}
-    if sorted(known) != sorted(own):
-        raise not_whole(f"The fit was cut, renamed or joined along {sorted({*known} ^ {*own})}")
-    design = Design(kind, {known[dim]: data.sizes[known[dim]] for dim in own})
-    checksum = 0 if kind is Independent else _checksum(json.dumps(sampling))
-    return Record(layout, members, design, int(_checksum(text)), int(checksum))
+    return text, record
 
 
 def _is_sound(axes: list[dict[str, Any]]) -> bool:
@@ -192,12 +215,13 @@ def not_whole(what: str) -> ValueError:
     )
 
 
-def _restore(data: xr.Dataset, saved: dict[str, Any]) -> Axis:
-    known = {str(name): name for name in (*data["pmf"].dims, *data.coords)}
+def _restore(data: xr.Dataset, variable: str, saved: dict[str, Any]) -> Axis:
+    known = {str(name): name for name in (*data[variable].dims, *data.coords)}
     dim = known.get(saved["dim"])
     problem = not_whole(f"The fit was cut, renamed or relabelled along {saved['dim']!r}")
     parts = saved["factors"]
-    if data["pmf"].sizes.get(dim) != saved["length"] or any(p["name"] not in known for p in parts):
+    length = data[variable].sizes.get(dim)
+    if length != saved["length"] or any(p["name"] not in known for p in parts):
         raise problem
     names = tuple(known[part["name"]] for part in parts)
     places = [_places(_labels(data, name), part) for name, part in zip(names, parts, strict=True)]

@@ -170,15 +170,6 @@ def test_cdf_band_is_dkw_and_follows_the_labels():
     )
 
 
-def test_cdf_needs_a_line():
-    for fit in (
-        table([[3, 2], [2, 1]]).gs.fit(),
-        table([3, 2, 1]).gs.fit(digraph(3, [(0, 1), (0, 2)])),
-    ):
-        with pytest.raises(ValueError, match="lie in a line"):
-            fit.gs.cdf()
-
-
 def test_summary_uses_the_band_that_the_fit_has():
     band = table([[50, 20], [25, 5]]).gs.band(0.9, method="exact")
     summary = band.gs.summary()
