@@ -42,7 +42,7 @@ class Recipe:
         if self.members[0].fixed:
             return "fixed"
         # The formula needs the score to weigh the cells as the projection does.
-        plain = self.members[0].name == "isotonic" and sample.visibility is None
+        plain = self.members[0].projects and sample.visibility is None
         return "isotonic" if plain else None
 
 
@@ -54,6 +54,14 @@ class Estimate(NamedTuple):
     beta: Floats  # table, member
     score: Floats  # table
     rising: Bools  # table, axis
+
+
+class _Validated(NamedTuple):
+    """The members' fits on the scale of the counts, their shares, and the mixture's score."""
+
+    mass: Floats  # table, member, cell
+    beta: Floats  # table, member
+    score: Floats  # table
 
 
 def estimate(sample: Sample, recipe: Recipe) -> Estimate:
@@ -134,50 +142,81 @@ def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
     return Estimate(pmf, joined, beta, score, np.tile(recipe.order.rising, (len(beta), 1)))
 
 
-def _validated(sample: Sample, recipe: Recipe) -> tuple[Floats, Floats, Floats]:
-    """Return the members' mass, their `beta`, and the cross-validated score."""
-    counts, measure, members = sample.counts, sample.exposed_measure, recipe.members
-    stated = _stated_beta(sample, recipe)
-    beta, score = np.zeros((len(counts), len(members))), np.full(len(counts), np.nan)
-    if stated is not None:
-        beta += stated[:, None] / len(members)
-    beta = _with_reserve(beta, sample, recipe)
+def _validated(sample: Sample, recipe: Recipe) -> _Validated:
+    """Take the quickest way that the recipe allows."""
+    projects = recipe.shortcut(sample) == "isotonic"
+    with np.errstate(invalid="ignore", divide="ignore"):  # tables of no or one count
+        if projects and recipe.loss != "log":
+            return _by_formula(sample, recipe)
+        together = _tables_at_once(sample, recipe)
+        if projects or together > 1:
+            return _in_blocks(sample, recipe, together)
+        return _one_by_one(sample, recipe)
 
-    removal, together = None, _tables_at_once(sample, recipe)
+
+def _by_formula(sample: Sample, recipe: Recipe) -> _Validated:
+    """The paper's estimator, which needs only a few sums over each table's refits."""
+    counts, measure = sample.counts, sample.exposed_measure
+    removal = isotonic.remove_each(recipe.order, counts, measure)
+    stated, several = _stated_beta(sample, recipe), sample.units > 1
+    chosen, scores = grenander_stone.mix(counts, measure, removal, recipe.loss, stated)
+    beta, score = _unvalidated(sample, recipe)
+    beta[several, 0], score[several] = chosen[several], scores[several]
+    return _Validated((removal.level * measure)[:, None], beta, score)
+
+
+def _in_blocks(sample: Sample, recipe: Recipe, together: int) -> _Validated:
+    """Validate so many tables `together`, with members that are the same for all of them."""
+    counts, measure, removal = sample.counts, sample.exposed_measure, None
     if recipe.shortcut(sample) == "isotonic":
         removal = isotonic.remove_each(recipe.order, counts, measure)
-        targets = (removal.level * measure)[:, None]
-    elif together > 1:
-        targets = np.stack([m.apply(counts, measure, recipe.order) for m in members], axis=1)
+        mass = (removal.level * measure)[:, None]
     else:
-        targets = np.zeros((len(counts), len(members), counts.shape[1]))
+        mass = np.stack([m.apply(counts, measure, recipe.order) for m in recipe.members], axis=1)
+    beta, score = _unvalidated(sample, recipe)
 
     def validate(rows: Ints) -> None:
-        part, own = sample.take(rows), list(members)
-        if removal is None and together == 1:
-            own = _for_table(part, recipe)
-            targets[rows] = applied(own, part, recipe.order)
-        if (part.units > 1).all():
-            held = hold_out(part, recipe, own, removal and Removal(*(a[rows] for a in removal)))
-            beta[rows] = _chosen_beta(held, part, recipe)
-            score[rows] = held.mean(LOSSES[recipe.loss].scores(held, beta[rows]))
+        tables, removed = sample.take(rows), removal and Removal(*(a[rows] for a in removal))
+        held = hold_out(tables, recipe, recipe.members, removed)
+        beta[rows], score[rows] = _beta_and_score(held, tables, recipe)
 
-    with np.errstate(invalid="ignore", divide="ignore"):  # tables of no or one count
-        if removal is not None and recipe.loss != "log":
-            several = sample.units > 1
-            chosen, scores = grenander_stone.mix(counts, measure, removal, recipe.loss, stated)
-            beta[several, 0], score[several] = chosen[several], scores[several]
-        else:
-            rows = np.flatnonzero(sample.units > 1 if together > 1 else sample.counted)
-            parts = [rows[part] for part in tasks.slices(len(rows), together)]
-            tasks.run(
-                validate,
-                parts,
-                "tables",
-                threaded=together > 1 and len(parts) > 1,
-                mend=recipe.mend,
-            )
-    return targets, beta, score
+    rows = np.flatnonzero(sample.units > 1)
+    parts = [rows[part] for part in tasks.slices(len(rows), together)]
+    tasks.run(validate, parts, "tables", mend=recipe.mend)
+    return _Validated(mass, beta, score)
+
+
+def _one_by_one(sample: Sample, recipe: Recipe) -> _Validated:
+    """Adapt and tune the members to each table, and validate that alone."""
+    mass = np.zeros((len(sample.n), len(recipe.members), recipe.order.size))
+    beta, score = _unvalidated(sample, recipe)
+
+    def validate(row: int) -> None:
+        table = sample.take([row])
+        members = _for_table(table, recipe)
+        mass[row] = applied(members, table, recipe.order)
+        if table.units[0] > 1:
+            held = hold_out(table, recipe, members)
+            beta[[row]], score[[row]] = _beta_and_score(held, table, recipe)
+
+    rows = np.flatnonzero(sample.counted).tolist()
+    tasks.run(validate, rows, "tables", threaded=False, mend=recipe.mend)
+    return _Validated(mass, beta, score)
+
+
+def _unvalidated(sample: Sample, recipe: Recipe) -> tuple[Floats, Floats]:
+    """Return the `beta` and the score of tables that have nothing to hold out."""
+    beta, stated = np.zeros((len(sample.n), len(recipe.members))), _stated_beta(sample, recipe)
+    if stated is not None:
+        beta += stated[:, None] / len(recipe.members)
+    return _with_reserve(beta, sample, recipe), np.full(len(beta), np.nan)
+
+
+def _beta_and_score(
+    held: cross_validation.HeldOut, sample: Sample, recipe: Recipe
+) -> tuple[Floats, Floats]:
+    beta = _chosen_beta(held, sample, recipe)
+    return beta, held.mean(LOSSES[recipe.loss].scores(held, beta))
 
 
 def _tables_at_once(sample: Sample, recipe: Recipe) -> int:

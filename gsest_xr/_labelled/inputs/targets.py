@@ -46,8 +46,8 @@ def read_targets(
     for item in as_list(target):
         if isinstance(item, str):
             check_choice("target", item, targets.NAMES)
-            for name in targets.expand(item, layout.order, alone=len(as_list(target)) == 1):
-                found[name] = targets.named(name, layout.order), "named"
+            for member in targets.expand(item, layout.order, alone=len(as_list(target)) == 1):
+                found[member.name] = member, "named"
         elif isinstance(item, xr.DataArray):
             table, name = one_table(counts, layout), unused("given")
             labelled = like_input(item, original)

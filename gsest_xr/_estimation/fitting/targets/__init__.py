@@ -4,6 +4,7 @@ A map takes rows of mass, one table's cell sizes and the order, and returns rows
 totals. Saved fits name their members, so the meaning of a name never changes.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -69,49 +70,88 @@ def _one_chain(order: Order) -> str | None:
 class _Shape(NamedTuple):
     """A map, which may take a width as its last argument, and what it has against an order.
 
-    One that is `on_spline` takes the spline's fit before that.
+    One that is `on_spline` takes the spline's fit before that. `Member` explains the rest.
     """
 
+    name: str
     apply: Callable[..., Floats]
     objection: Callable[[Order], str | None] = lambda order: None
     fixed: bool = False
-    blockwise: bool = False
+    projects: bool = False
     takes_exposure: bool = True
     on_spline: bool = False
 
+    def member(self, order: Order, width: float | None = None, reserve: float = 0) -> Member:
+        """Return a member of this shape, with a name such as ``"smooth(2)"`` or ``"spline+5"``."""
+        if objection := self.objection(order):
+            raise ValueError(
+                f"target={self.name!r} cannot work on this table: {objection}. "
+                "The targets 'isotonic', 'smooth' and 'auto' work on any order."
+            )
+        name, widths = self.name, []
+        if width is not None:
+            # The width is rounded as in the name, from which a saved fit rebuilds the member.
+            name, widths = f"{name}({width:g})", [float(f"{width:g}")]
 
-_SHAPES = {
-    "isotonic": _Shape(_isotonic, blockwise=True),
-    "uniform": _Shape(_uniform, fixed=True),
-    "rearrangement": _Shape(rearrangement.apply, rearrangement.objection, takes_exposure=False),
-    "unimodal": _Shape(unimodal.apply, _lines_only),
-    "convex": _Shape(convex.apply, _one_chain, takes_exposure=False),
-    "smooth": _Shape(smooth.plain),
-    "widening": _Shape(smooth.widening),
-    "sharpened": _Shape(smooth.sharpened),
-    "margins": _Shape(smooth.margins),
-    "association": _Shape(smooth.association),
-    "spline": _Shape(refinements.plain, _for_spline, on_spline=True),
-    "rippled": _Shape(refinements.rippled, _for_spline, on_spline=True),
-    "raked": _Shape(refinements.raked, _for_spline, on_spline=True),
-    "shrunk": _Shape(refinements.shrunk, _for_spline, on_spline=True),
-}
+        def apply(*arguments: object) -> Floats:
+            return self.apply(*arguments, *widths)
+
+        member = Member(
+            f"{name}+{reserve:g}" if reserve else name,
+            apply,
+            self.fixed,
+            blockwise=self.projects,
+            takes_exposure=self.takes_exposure,
+            reserve=reserve,
+            projects=self.projects,
+        )
+        return member._replace(refine=apply).on(_SPLINE_FIT) if self.on_spline else member
+
+
+_SPLINE_FIT = Base(spline.apply, spline.near)
+_SHAPES = (
+    _ISOTONIC := _Shape("isotonic", _isotonic, projects=True),
+    _UNIFORM := _Shape("uniform", _uniform, fixed=True),
+    _Shape("rearrangement", rearrangement.apply, rearrangement.objection, takes_exposure=False),
+    _Shape("unimodal", unimodal.apply, _lines_only),
+    _Shape("convex", convex.apply, _one_chain, takes_exposure=False),
+    _SMOOTH := _Shape("smooth", smooth.plain),
+    _ASSOCIATION := _Shape("association", smooth.association),
+    _SPLINE := _Shape("spline", refinements.plain, _for_spline, on_spline=True),
+    _RIPPLED := _Shape("rippled", refinements.rippled, _for_spline, on_spline=True),
+    _RAKED := _Shape("raked", refinements.raked, _for_spline, on_spline=True),
+    _SHRUNK := _Shape("shrunk", refinements.shrunk, _for_spline, on_spline=True),
+    # Only fits that version 0.1 saved have these.
+    _Shape("widening", smooth.widening),
+    _Shape("sharpened", smooth.sharpened),
+    _Shape("margins", smooth.margins),
+)
+_BY_NAME = {shape.name: shape for shape in _SHAPES}
 NAMES = ("isotonic", "uniform", "rearrangement", "unimodal", "convex", "smooth", "spline", "auto")
 
 
-def expand(target: str, order: Order, alone: bool = True) -> list[str]:
-    """Name the members that one of `NAMES` stands for, `alone` or in a list with others."""
-    if target == "smooth":
-        return [f"smooth({width:g})" for width in smooth.ladder(order)]
-    if target != "auto":
-        return [target]
-    # Few observations choose noisily, so "auto" leans on one member. Beside a user's own targets,
-    # which may know better, it reserves less.
-    if not _for_spline(order):
-        raked = ["raked(10)"] if max(order.shape) < order.size else []
-        return ["isotonic", f"spline+{30 if alone else 5}", "shrunk(40)", "rippled(1)", *raked]
-    several = ["association(0.8)"] if len(order.factors) > 1 else []
-    return ["isotonic", f"uniform+{1 if alone else 0.1}", "smooth(1)", "smooth(4)", *several]
+def expand(target: str, order: Order, alone: bool = True) -> list[Member]:
+    """Return the members that one of `NAMES` stands for, `alone` or in a list with others."""
+    if target == "auto":
+        return _auto(order, alone)
+    if target == _SMOOTH.name:
+        return [_SMOOTH.member(order, width) for width in smooth.ladder(order)]
+    return [_BY_NAME[target].member(order)]
+
+
+def _auto(order: Order, alone: bool) -> list[Member]:
+    """Few observations choose noisily, so "auto" leans on one member, which has a reserve.
+
+    Beside a user's own targets, which may know better, it reserves less.
+    """
+    members = [_ISOTONIC.member(order)]
+    if not _SPLINE.objection(order):
+        members += [_SPLINE.member(order, reserve=30 if alone else 5)]
+        members += [_SHRUNK.member(order, 40), _RIPPLED.member(order, 1)]
+        return members + [_RAKED.member(order, 10)] * (max(order.shape) < order.size)
+    members += [_UNIFORM.member(order, reserve=1 if alone else 0.1)]
+    members += [_SMOOTH.member(order, 1), _SMOOTH.member(order, 4)]
+    return members + [_ASSOCIATION.member(order, 0.8)] * (len(order.factors) > 1)
 
 
 def default_folds(members: Sequence[Member], order: Order) -> int | None:
@@ -121,32 +161,14 @@ def default_folds(members: Sequence[Member], order: Order) -> int | None:
 
 
 def named(name: str, order: Order) -> Member:
-    """Return the member called `name`: ``"smooth(2)"``, or with a reserve ``"uniform+1"``."""
-    # A width may hold a plus sign too, as in "smooth(2.09715e+06)".
-    call, _, reserve = (name, "", "") if name.endswith(")") else name.partition("+")
-    kind, _, width = call.rstrip(")").partition("(")
-    shape = _SHAPES[kind]
-    if objection := shape.objection(order):
+    """Rebuild a member from the name under which a fit saved it."""
+    parts = re.fullmatch(r"(\w+)(?:\((.+)\))?(?:\+(.+))?", name)
+    if parts is None or parts[1] not in _BY_NAME:
         raise ValueError(
-            f"target={kind!r} cannot work on this table: {objection}. "
-            "The targets 'isotonic', 'smooth' and 'auto' work on any order."
+            f"The fit has a target {name!r}, which this version does not know. Upgrade gsest_xr."
         )
-
-    def apply(*arguments: object) -> Floats:
-        return shape.apply(*arguments, *[float(width)] if width else [])
-
-    member = Member(
-        name,
-        apply,
-        shape.fixed,
-        blockwise=shape.blockwise,
-        takes_exposure=shape.takes_exposure,
-        reserve=float(reserve or 0),
-    )
-    if not shape.on_spline:
-        return member
-    base = Base(spline.apply, spline.near)
-    return member._replace(refine=apply).on(base)
+    width = None if parts[2] is None else float(parts[2])
+    return _BY_NAME[parts[1]].member(order, width, float(parts[3] or 0))
 
 
 def given(name: str, probabilities: Floats) -> Member:

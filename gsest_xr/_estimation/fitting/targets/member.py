@@ -25,6 +25,7 @@ class Member(NamedTuple):
 
     A `blockwise` map also takes a measure for each row. One that `takes_exposure` reads the
     measure only as what a density is multiplied by, so unequal exposure can be part of it.
+    One that `projects` onto the order can be cross-validated without refits.
     `by_fold` replaces the map in cross-validation, with a distribution for each fold.
 
     A member with a `base` is what `refine` makes of a table and the base's fit to it. One with a
@@ -41,6 +42,7 @@ class Member(NamedTuple):
     base: Base | None = None
     refine: Refinement = lambda mass, measure, order, fitted: fitted
     reserve: float = 0
+    projects: bool = False
 
     def on(self, base: Base) -> "Member":
         """Return this member as a refinement of `base`."""

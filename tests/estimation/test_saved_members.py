@@ -1,0 +1,62 @@
+"""Members are rebuilt from their saved names, also those that only version 0.1 chose."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose, assert_array_equal
+
+from gsest_xr._estimation.fitting import targets
+from gsest_xr._solvers.order import Factor, Order
+
+LINE, GRID = Order.decreasing(Factor(12)), Order.decreasing(Factor(4), Factor(6))
+STAR = Factor.from_edges(4, np.zeros(3, np.int32), np.arange(1, 4, dtype=np.int32))
+
+
+@pytest.fixture
+def old():
+    """``counts.gs.fit(target="auto")`` on a 4 by 6 table, as version 0.1.0 saved it."""
+    return xr.load_dataset(Path(__file__).parents[1] / "saved" / "auto_0.1.nc")
+
+
+def test_old_members_still_give_their_saved_targets(old):
+    assert {"sharpened(0.5)", "widening(0.3)", "margins(0.2)"} < set(old.member.values)
+    counts = old.counts.values.reshape(1, -1).astype(float)
+    for name in old.member.values:
+        mass = targets.named(name, GRID).apply(counts, np.ones(GRID.size), GRID)
+        assert_allclose(mass[0] / counts.sum(), old.target.sel(member=name).values.ravel())
+
+
+def test_an_old_fit_refits_its_members(old):
+    counts = old.counts.values.ravel()
+    cells = np.flatnonzero(counts)
+    rest = counts - np.eye(GRID.size)[cells]
+    mass = (1 - old.beta.sum().item()) * rest
+    for name, beta in old.beta.to_series().items():
+        mass += beta * targets.named(name, GRID).apply(rest, np.ones(GRID.size), GRID)
+    points = np.log(mass[np.arange(len(cells)), cells] / (counts.sum() - 1)).repeat(counts[cells])
+    assert_allclose(old.gs.loo().se, np.sqrt(len(points) * points.var()))
+    draws = old.gs.to_arviz(400, seed=0).posterior["pmf"]
+    assert_allclose(draws.mean(["chain", "draw"]), old.pmf, atol=0.01)
+
+
+@pytest.mark.parametrize("alone", [True, False])
+@pytest.mark.parametrize("target", ["auto", "smooth"])
+@pytest.mark.parametrize("order", [LINE, GRID, Order.decreasing(STAR, Factor(3))])
+def test_a_name_rebuilds_its_member(order, target, alone):
+    table = np.random.default_rng(0).poisson(5.0, (1, order.size)) * 1.0, np.ones(order.size), order
+    for member in targets.expand(target, order, alone):
+        again = targets.named(member.name, order)
+        assert (again.name, again.reserve) == (member.name, member.reserve)
+        assert_array_equal(again.apply(*table), member.apply(*table))
+
+
+def test_a_plus_sign_in_a_width_is_no_reserve():
+    member = targets.named("smooth(2.09715e+06)", LINE)
+    assert (member.name, member.reserve) == ("smooth(2.09715e+06)", 0)
+
+
+def test_an_unknown_name_is_refused():
+    with pytest.raises(ValueError, match="'wavelet.2.'.*Upgrade"):
+        targets.named("wavelet(2)", LINE)
