@@ -6,9 +6,10 @@ import pandas as pd
 
 from gsest_xr._labelled.inputs.labels import spelling
 from gsest_xr._labelled.inputs.labels.indexes import Index, is_ranked, is_text, values_of
-from gsest_xr._labelled.messages import listing
+from gsest_xr._labelled.messages import listing, warn
 
 _TOTALS = {"all", "total", "totals", "sum", "grand total", "overall"}
+_MOST_LISTED = 30
 
 
 def check_no_totals(index: Index, name: Hashable) -> None:
@@ -26,11 +27,12 @@ def check_no_totals(index: Index, name: Hashable) -> None:
 def by_value(index: Index, name: Hashable) -> "Index | None":
     """Return the labels from least to greatest, or None if they have no such order."""
     if is_ranked(index):
-        return values_of(index.categories)  # type: ignore[attr-defined]
+        line = values_of(index.categories)  # type: ignore[attr-defined]
+        _check_categories(line, name)
+        return line
     index = values_of(index)
     if is_text(index):
-        positions = spelling.sequence(index.tolist())
-        return None if positions is None else index.take(positions)
+        return _by_spelling(index, name)
     if isinstance(index, pd.IntervalIndex) and index.is_overlapping:
         raise ValueError(
             f"The intervals of {name!r} overlap: {listing(index)}. Count in disjoint intervals, "
@@ -49,3 +51,38 @@ def by_value(index: Index, name: Hashable) -> "Index | None":
         if odd:
             return None
     return index if index.is_monotonic_increasing else index.sort_values()
+
+
+def _by_spelling(index: Index, name: Hashable) -> "Index | None":
+    positions = spelling.sequence(index.tolist())
+    if positions is None:
+        return None
+    second = spelling.second_sequence(index.tolist())
+    if second is not None and second != positions:
+        if sorted(positions) in (positions, second):
+            return None  # they stand in one of the two orders, and so are taken as they stand
+        warn(
+            f"The numbers in the labels of {name!r} can be read in two orders. They are taken as "
+            f"{listing(index.take(positions), _MOST_LISTED)}. To accept that, list them so in "
+            f"order=; for the other, pass {_stated(index.take(second), name)}."
+        )
+    return index.take(positions)
+
+
+def _check_categories(line: Index, name: Hashable) -> None:
+    """Warn if text was ranked by the alphabet, as Stata's encode does, against its numbers."""
+    if not (is_text(line) and line.is_monotonic_increasing):
+        return
+    numbered = line.str.contains(r"\d")
+    positions = spelling.sequence(line[numbered].tolist())
+    if positions is not None and positions != sorted(positions):
+        meant = line[numbered].take(positions).append(line[~numbered])
+        warn(
+            f"The ordered categories of {name!r} follow the alphabet and not their numbers: "
+            f"{listing(line, _MOST_LISTED)}. They are used in that order. To accept that, list "
+            f"them so in order=; to go by the numbers, pass {_stated(meant, name)}."
+        )
+
+
+def _stated(line: Index, name: Hashable) -> str:
+    return f"order={{{name!r}: {listing(line, _MOST_LISTED)}}}"

@@ -22,6 +22,8 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d(?:-\d\d(?:[ t][\d:.]+)?)?")
 # Numbers that do not mean their value: clock times, month.year, versions such as v1.10, and 0,125.
 _MISLEADING = re.compile(r"\d ?[ap]\.?m\b|^\d\d?\.(?:19|20)\d\d$|^[a-z]+ ?\d+\.\d+0$|\b0,\d")
 _DAY_AND_MONTH = re.compile(r"\D*(0?[1-9]|[12]\d|3[01])\.(0[1-9]|1[0-2]|[1-9](?=\.))\.?")
+_COUNTDOWN = re.compile(r"[a-z]-\d")
+_VERSION = re.compile(r"\D*(\d+)\.(0|[1-9]\d*)")
 _SEPARATORS_SWAPPED = str.maketrans(".,", ",.")
 _DASHES = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 
@@ -49,6 +51,30 @@ def sequence(labels: Sequence[str]) -> list[int] | None:
     return positions if all(rival in (None, positions) for rival in rivals) else None
 
 
+def second_sequence(labels: Sequence[str]) -> list[int] | None:
+    """Return the positions of `labels` from least to greatest under a less usual reading.
+
+    The dash of ``"T-2"`` may be a minus sign, and ``"3.10"`` may be the version after ``"3.9"``.
+    """
+    tidy = [_tidy(label) for label in labels]
+    if all(map(_COUNTDOWN.match, tidy)):
+        return _by_numbers([label.replace("-", " -", 1) for label in tidy])
+    found = [match.groups() for match in map(_VERSION.fullmatch, tidy) if match]
+    if len(found) < len(tidy) or not _may_be_versions(found):
+        return None
+    return sorted(range(len(found)), key=lambda at: tuple(map(int, found[at])))
+
+
+def _may_be_versions(parts: list[tuple[str, ...]]) -> bool:
+    """Tell them from decimals, which drop their trailing zeros or else are all equally long."""
+    if any(minor != "0" and minor.endswith("0") for _, minor in parts):
+        return True
+    # Versions leave few numbers out, as 9, 11, 12 do. Decimals come in steps, as 25, 5, 75 do.
+    minors = [int(minor) for _, minor in parts]
+    steps = np.diff(sorted(float(".".join(part)) for part in parts)).round(12)
+    return max(minors) - min(minors) < 2 * len(parts) and (len(parts) == 2 or len(set(steps)) > 1)
+
+
 def skipped_range(line: Sequence[str]) -> int | None:
     """Return the position of a sorted range, such as ``"5-9"``, after which one is missing."""
     spans = np.array([reading[0] for reading in map(_read, map(_tidy, line)) if reading])
@@ -73,8 +99,6 @@ def _by_numbers(tidy: list[str]) -> list[int] | None:
         # "<5", "<10" and "10+", "20+" are ways to name bins; other overlaps are subtotals.
         if next_low < high and not (low == next_low == -math.inf or high == next_high == math.inf):
             return None
-    if len(spans) > 2 and spans == sorted(spans)[::-1] and re.search(r"^[a-z]-\d", tidy[0]):
-        return None  # "T-3", "T-2", "T-1" may count down
     return positions
 
 
