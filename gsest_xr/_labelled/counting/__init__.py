@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled.counting import doubts, rows
+from gsest_xr._labelled.counting import doubts, frames, rows
 from gsest_xr._labelled.counting.bins import from_bins, from_quantiles
 from gsest_xr._labelled.counting.cells import from_grid, from_levels, from_values
 from gsest_xr._labelled.counting.tally import tabulate
@@ -45,8 +45,9 @@ def count(
     Parameters
     ----------
     data : DataFrame of pandas, Dask or polars, pyarrow.Table or xarray.Dataset
-        One row, or element, for each observation. Dask input is read now, a partition at a
-        time and in several passes; the result is in memory.
+        One row, or element, for each observation. Dask input is read at once, one partition at a
+        time and in several passes. A polars LazyFrame's query is run once. The result is always
+        in memory.
     columns : str or list of str
         The columns or variables to count by.
     bins : int, list of edges, pandas.IntervalIndex or mapping, optional
@@ -87,6 +88,7 @@ def count(
     """
     listed = isinstance(columns, list | tuple | pd.Index | np.ndarray)
     names: list[Hashable] = list(columns) if listed else [columns]  # type: ignore[arg-type]
+    data = frames.collected(data, rows.check_names(data, names, weights), doubts.worth_reading)
     source = rows.read(data, names, weights)
     options = {"bins": bins, "quantiles": quantiles, "levels": levels}
     chosen = {name: _option_for(name, names, options) for name in names}

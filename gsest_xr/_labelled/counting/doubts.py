@@ -18,8 +18,16 @@ from gsest_xr._types import Floats, Ints
 
 _MOST_ROWS_TO_INSPECT = 100_000
 _MOST_COLUMNS_BESIDE = 4  # with more, the rows are records of people or places
+_MOST_COLUMNS_TO_COLLECT = 8
 _COUNT_NAMES = ("count", "counts", "freq", "frequency")
 _POSSIBLE_COUNT_NAMES = ("size", "n")
+
+
+def worth_reading(others: list[Hashable]) -> list[Hashable]:
+    """Choose the columns for which a lazy query is run, although only the doubts need them."""
+    if len(others) <= _MOST_COLUMNS_TO_COLLECT:
+        return others
+    return [name for name in others if str(name).lower() in _COUNT_NAMES]
 
 
 def raise_doubts(

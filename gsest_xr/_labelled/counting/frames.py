@@ -2,11 +2,13 @@
 
 import importlib.util
 import sys
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import pandas as pd
 import xarray as xr
+
+from gsest_xr._labelled.inputs.labels.door import unpacked
 
 
 def names_in(data: Any) -> list[Hashable]:
@@ -15,6 +17,33 @@ def names_in(data: Any) -> list[Hashable]:
     if isinstance(data, pd.DataFrame) or is_dask_frame(data):
         return list(data.columns)
     return list(_narwhals(data).collect_schema().names())
+
+
+def collected(
+    data: Any, names: list[Hashable], choose: Callable[[list[Hashable]], list[Hashable]]
+) -> Any:
+    """Run a lazy frame's query once, for the named columns and the others that `choose` picks."""
+    if isinstance(data, xr.Dataset | pd.DataFrame) or is_dask_frame(data):
+        return data
+    import narwhals as nw
+
+    frame = _narwhals(data)
+    if not isinstance(frame, nw.LazyFrame):
+        return frame
+    kinds = frame.collect_schema()
+    others: list[Hashable] = [n for n in kinds if n not in names and _is_plain(kinds[n])]
+    wanted: Any = [*names, *choose(others)]
+    return frame.select(wanted).collect()
+
+
+def workable(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return `frame` with its Arrow columns in types on which pandas can select and group."""
+    frame = frame.copy(deep=False)
+    for position, kind in enumerate(frame.dtypes):
+        if isinstance(kind, pd.ArrowDtype):
+            arrow = unpacked(frame.iloc[:, position].array.__arrow_array__())
+            frame.isetitem(position, pd.arrays.ArrowExtensionArray(arrow))
+    return frame
 
 
 def partitions(data: Any, names: list[Hashable]) -> Sequence[Any]:
@@ -46,10 +75,10 @@ def first_rows(data: Any, names: list[Hashable], most: int, in_all: int) -> pd.D
         except ValueError:  # Dask guessed the type of another column wrongly
             data = data[names].compute()
     if isinstance(data, pd.DataFrame):
-        return data.iloc[:most, ~data.columns.duplicated()]
+        return workable(data.iloc[:most, ~data.columns.duplicated()])
     frame = _narwhals(data).head(most)
     kinds = frame.collect_schema()
-    return _to_pandas(frame.select(n for n in kinds if n in names or _is_plain(kinds[n])))
+    return workable(_to_pandas(frame.select(n for n in kinds if n in names or _is_plain(kinds[n]))))
 
 
 def is_dask_frame(data: object) -> bool:
@@ -74,13 +103,14 @@ def _is_plain(kind: Any) -> bool:
     import narwhals as nw
 
     text = kind in (nw.String, nw.Categorical, nw.Enum, nw.Boolean)
-    return text or kind.is_temporal() or (kind.is_numeric() and kind not in (nw.Int128, nw.UInt128))
+    return bool(text or kind.is_temporal() or kind.is_numeric())
 
 
 def _to_pandas(frame: Any) -> pd.DataFrame:
     import narwhals as nw
 
-    frame = frame.collect() if isinstance(frame, nw.LazyFrame) else frame
+    wide = [name for name, kind in frame.schema.items() if kind in (nw.Int128, nw.UInt128)]
+    frame = frame.with_columns(_narrowed(frame[name]) for name in wide) if wide else frame
     if importlib.util.find_spec("pyarrow"):
         result = frame.to_arrow().to_pandas(types_mapper=pd.ArrowDtype, ignore_metadata=True)
     else:
@@ -89,6 +119,14 @@ def _to_pandas(frame: Any) -> pd.DataFrame:
         if isinstance(kind, nw.Enum):
             result[name] = pd.Categorical(frame[name].to_list(), kind.categories, ordered=True)
     return result  # type: ignore[no-any-return]
+
+
+def _narrowed(column: Any) -> Any:
+    """Arrow has no integers of 128 bits. Those that need so many are identifiers, so text."""
+    import narwhals as nw
+
+    fits = (column.min() or 0) >= -(2**63) and (column.max() or 0) < 2**63
+    return column.cast(nw.Int64 if fits else nw.String)
 
 
 def _flattened(data: xr.Dataset, names: list[Hashable]) -> Sequence[Any]:

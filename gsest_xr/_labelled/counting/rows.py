@@ -51,16 +51,25 @@ class Rows:
         )
 
 
-def read(data: Any, columns: list[Hashable], weights: Hashable | None) -> Rows:
-    """Select the columns of a frame, or flatten the variables of a Dataset."""
-    known, needed = frames.names_in(data), columns + ([] if weights is None else [weights])
+def check_names(data: Any, columns: list[Hashable], weights: Hashable | None) -> list[Hashable]:
+    """Return the names of all the columns that counting needs."""
+    known, needed = frames.names_in(data), _needed(columns, weights)
     if not all(isinstance(name, Hashable) for name in needed):
         raise TypeError("columns and weights take the names of columns, not their values.")
     if unknown := [name for name in needed if name not in known]:
         raise ValueError(f"data has no column {listing(unknown)}; it has {listing(known, 20)}.")
     if not columns or len(set(needed)) < len(needed) or any(known.count(n) > 1 for n in needed):
         raise ValueError(f"Name at least one column, and each just once, not {listing(needed)}.")
-    found = frames.partitions(data, needed)
+    return needed
+
+
+def _needed(columns: list[Hashable], weights: Hashable | None) -> list[Hashable]:
+    return columns if weights is None else [*columns, weights]
+
+
+def read(data: Any, columns: list[Hashable], weights: Hashable | None) -> Rows:
+    """Select the columns of a frame, or flatten the variables of a Dataset."""
+    found = frames.partitions(data, _needed(columns, weights))
     prepare = partial(_prepared, columns, weights)
     if isinstance(found[0], pd.DataFrame):
         return Rows([prepare(frame) for frame in found], weights is not None)
@@ -77,6 +86,7 @@ def read(data: Any, columns: list[Hashable], weights: Hashable | None) -> Rows:
 
 
 def _prepared(names: list[Hashable], weights: Hashable | None, frame: pd.DataFrame) -> Partition:
+    frame = frames.workable(frame)
     weight = np.ones(len(frame)) if weights is None else weights_of(frame[weights])
     missing = np.array([_missing(frame[name]) for name in names])
     lost = np.asarray(missing.any(axis=0))

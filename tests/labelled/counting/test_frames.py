@@ -137,3 +137,57 @@ def test_other_columns_may_hold_anything():
     assert gs.count(pl.DataFrame({"x": OBSERVED.values, **odd}), "x").values.tolist() == CLEAN
     frame = OBSERVED.to_frame().assign(w=1, lists=[[]] * 22, half=np.float16(0.5), none=None)
     assert gs.count(frame, "x").identical(gs.count(frame, "x", weights="w"))
+
+
+WITH_NULL = [*OBSERVED, None]
+TEXT = [*map(str, OBSERVED), None]
+COMPACT = {
+    "text view": pa.array(TEXT, pa.string_view()),
+    "binary view": pa.array(TEXT, pa.string()).cast(pa.binary()).cast(pa.binary_view()),
+    "dictionary of views": pa.DictionaryArray.from_arrays(
+        pa.array(WITH_NULL), pa.array(list("012345"), pa.string_view())
+    ),
+    "runs": pa.RunEndEncodedArray.from_arrays([9, 13, 19, 21, 22, 23], [0, 1, 2, 4, 5, None]),
+    "half floats": pa.array(WITH_NULL, pa.float32()).cast(pa.float16()),
+}
+
+
+@pytest.mark.parametrize("container", ["Arrow", "pandas"])
+@pytest.mark.parametrize("kind", COMPACT)
+def test_arrow_types_that_pandas_cannot_select_from(kind, container):
+    frame = CONTAINERS[container](pa.table({"x": COMPACT[kind], "y": WITH_NULL, "w": [1] * 23}))
+    for column in "xy":
+        with warns("1 of 23.*missing"):
+            counts = gs.count(frame, column, weights="w")
+        assert_allclose(counts.gs.fit(gaps="fill").pmf, PMF)
+
+
+@pytest.mark.parametrize("kind", ["Int128", "UInt128", "Float16"])
+def test_the_widest_and_narrowest_numbers_of_polars(kind):
+    kind = getattr(pl, kind)
+    with warns("1 of 23"):
+        assert gs.count(pl.DataFrame({"x": WITH_NULL}).cast(kind), "x").values.tolist() == CLEAN
+    long = pl.DataFrame({"x": range(6), "count": CLEAN}).cast({"count": kind})
+    assert gs.count(long, "x", weights="count").values.tolist() == CLEAN
+    with warns("weights='count'"):
+        assert gs.count(long, "x").values.tolist() == [1] * 6
+
+
+def test_identifiers_that_need_128_bits_stay_apart():
+    frame = pl.DataFrame({"id": pl.Series([2**100, 2**100 + 1, 2**100], dtype=pl.Int128)})
+    assert gs.count(frame, "id").to_series().to_dict() == {f"{2**100}": 2, f"{2**100 + 1}": 1}
+
+
+@pytest.mark.parametrize("width", [0, 20])
+def test_a_lazy_query_runs_once_and_its_counts_are_still_noticed(width):
+    runs = []
+
+    def noted(frame):
+        runs.append(frame.columns)
+        return frame
+
+    others = {f"other{k}": 0 for k in range(width)}
+    query = pl.LazyFrame({"x": range(6), "count": CLEAN, **others})
+    with warns("weights='count'"):
+        gs.count(query.map_batches(noted, projection_pushdown=True), "x")
+    assert runs == [["x", "count"]]

@@ -49,6 +49,26 @@ def as_index(labels: Iterable[object]) -> Index:
     return index
 
 
+def unpacked(arrow: Any) -> Any:
+    """Undo the layouts of an Arrow array that only save space, and that pandas cannot work on."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    kind = arrow.type
+    if pa.types.is_run_end_encoded(kind):
+        return unpacked(pc.run_end_decode(arrow))
+    wider = {
+        "string_view": pa.large_string(),
+        "binary_view": pa.large_binary(),
+        "halffloat": pa.float32(),
+    }
+    if pa.types.is_dictionary(kind):
+        values = wider.get(str(kind.value_type), kind.value_type)
+        arrow = arrow.cast(pa.dictionary(kind.index_type, values, kind.ordered))
+        return arrow if kind.ordered else arrow.cast(values)
+    return arrow.cast(wider[str(kind)]) if str(kind) in wider else arrow
+
+
 def relabel(data: Data, dim: Hashable, labels: Index) -> Data:
     """Put new `labels` on `dim`, keeping the attributes of the old."""
     names = [dim, *labels.names] if isinstance(labels, pd.MultiIndex) else [dim]
@@ -80,9 +100,7 @@ def _normal(index: Any) -> Any:
         categories = _normal(index.categories)
         return index if categories is index.categories else index.rename_categories(categories)
     if isinstance(index.dtype, pd.ArrowDtype):
-        arrow = index.array.__arrow_array__()
-        if not getattr(arrow.type, "ordered", True):  # such a dictionary only saves space
-            arrow = arrow.cast(arrow.type.value_type)
+        arrow = unpacked(index.array.__arrow_array__())
         return _normal(pd.Index(arrow.to_pandas(date_as_object=False), name=index.name))
     if not isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufb":
         return pd.Index(index.to_numpy())
@@ -127,10 +145,18 @@ def _dense(array: xr.DataArray) -> xr.DataArray:
             dim: tuple(filter(None, sizes)) for dim, sizes in array.variable.chunksizes.items()
         }
         array = array.copy(deep=False, data=array.variable.chunk(chunks).data)
-    if hasattr(getattr(array.data, "_meta", None), "todense"):
+    if _has_sparse_chunks(array.data):
         blocks = array.data.map_blocks(_expanded, meta=np.empty((0,) * array.ndim, array.dtype))
         array = array.copy(deep=False, data=blocks)
     return array
+
+
+def _has_sparse_chunks(values: Any) -> bool:
+    if "dask.array" not in sys.modules:
+        return False
+    from dask.array.utils import meta_from_array
+
+    return hasattr(meta_from_array(values), "todense")
 
 
 def _expanded(block: Any) -> Any:
