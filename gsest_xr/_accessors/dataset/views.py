@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import pandas as pd
@@ -10,9 +10,7 @@ import xarray as xr
 
 from gsest_xr._accessors.base import Accessor
 from gsest_xr._labelled import plots
-from gsest_xr._labelled.calls import (
-    summary,
-)
+from gsest_xr._labelled.calls import summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,16 +28,22 @@ class Views(Accessor[xr.Dataset]):
     def summary(
         self, ci_prob: float | None = None, *, fmt: str = "wide"
     ) -> pd.DataFrame | xr.Dataset:
-        """Tabulate the estimate and its band, with the row labels of ``arviz.summary``.
+        """Tabulate a fit, or what ``cdf``, ``describe``, ``derive`` or ``nowcast`` returned.
 
-        ``mean`` is the estimate and ``sd`` the standard error of the unconstrained estimate, which
-        without a sampling is ``sqrt(pmf * (1 - pmf) / n)``. The fit is loaded.
+        A fit has the row labels of ``arviz.summary``. ``mean`` is the estimate and ``sd`` the
+        standard error of the unconstrained estimate, which without a sampling is
+        ``sqrt(pmf * (1 - pmf) / n)``. The other results have their own labels as the index, and
+        their own variables as columns. Lazy values are loaded.
+
+        The bounds are named for what they are: ``band95_lb`` and ``band95_ub`` for a simultaneous
+        band, ``eti95_`` for a fit's pointwise intervals, and ``ci95_`` for other pointwise ones.
 
         Parameters
         ----------
         ci_prob : float, optional
             By default the level of the fit's band, or 0.95 if it has none. For another level
-            the band is made again by the same method.
+            the band is made again by the same method. The other results keep the level that they
+            were made with.
         fmt : {"wide", "long", "xarray"}, default: "wide"
             A row for each cell, a column for each, or a Dataset with a dimension ``summary``.
 
@@ -50,27 +54,46 @@ class Views(Accessor[xr.Dataset]):
         pmf[0]   0.5  0.050      0.393      0.607
         pmf[1]   0.3  0.046      0.193      0.407
         pmf[2]   0.2  0.040      0.093      0.307
+        >>> answer = xr.DataArray([50, 30, 20], dims="grade").gs.fit().gs.describe()
+        >>> float(answer.gs.summary().loc["mean", "estimate"].round(2))
+        0.7
         """
         return summary.summary(self._obj, ci_prob, fmt)
 
-    def plot(self, *, ax: Axes | Sequence[Axes] | None = None, log: bool = False) -> Any:
-        """Draw the observed frequencies and the estimate. The fit is loaded.
+    def plot(
+        self,
+        *,
+        x: Hashable | None = None,
+        hue: Hashable | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
+        log: bool = False,
+    ) -> Any:
+        """Draw a fit, or what ``cdf``, ``describe``, ``derive`` or ``nowcast`` returned.
 
-        A line of cells shows both, and the band if the fit has one. Two dimensions show both as
-        heat maps on one scale, beside their difference. A graph is drawn in layers. Further
-        dimensions and batches become facets. With a ``measure``, densities are drawn.
+        A fit on a line of cells shows the observed frequencies, the estimate, and the band if it
+        has one. Two dimensions are heat maps, and a graph is drawn in layers. With a ``measure``,
+        densities are drawn. A distribution function is drawn as steps, a few statistics as a forest
+        plot, and a nowcast as bars under its intervals. The dimensions that are left become facets.
+        Lazy values are loaded.
 
         Parameters
         ----------
+        x : str, optional
+            Draw lines with their intervals along this dimension.
+        hue : str, optional
+            Give each label of this dimension a colour, in place of a facet. It may have 12 labels.
         ax : matplotlib.axes.Axes or array of them, optional
-            Where to draw: one for each facet, and three for each facet of heat maps. Heat maps
-            given just one show the estimate alone.
+            Where to draw: one for each facet. The heat maps of a fit take three for each facet, or
+            four to show the width of the band too, and those of ``cdf`` take two. Heat maps given
+            just one show the estimate alone.
         log : bool, default: False
-            Put probabilities on a logarithmic scale.
+            Put the values on a logarithmic scale.
 
         Returns
         -------
         matplotlib.axes.Axes or numpy.ndarray of them
+            The heat maps of a fit return three for each facet. The map of a band's width is
+            among their figure's ``axes``.
 
         Examples
         --------
@@ -78,4 +101,4 @@ class Views(Accessor[xr.Dataset]):
         >>> fit.gs.plot().get_xlabel()
         'grade'
         """
-        return plots.plot(self._obj, ax, log)
+        return plots.plot(self._obj, x, hue, ax, log)

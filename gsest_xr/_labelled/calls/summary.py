@@ -1,30 +1,33 @@
-"""A fit as a table in ArviZ's layout."""
+"""A fit as a table in ArviZ's layout, and an answer as a table under its own labels."""
 
 import itertools
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from gsest_xr._labelled.calls.band import band
 from gsest_xr._labelled.inputs.arguments import check_choice, check_free, check_probability
 from gsest_xr._labelled.inputs.blocks import BY_CELL, Block
-from gsest_xr._labelled.inputs.labels.indexes import row_labels
-from gsest_xr._labelled.results import reading
+from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, row_labels
+from gsest_xr._labelled.results import answers, reading
+from gsest_xr._labelled.results.answers import Answer
 from gsest_xr._labelled.results.bands import Made, how_made
 from gsest_xr._labelled.results.reading import Fit, Tables
 from gsest_xr._types import Floats
 
 
 def summary(data: xr.Dataset, ci_prob: float | None, fmt: str) -> pd.DataFrame | xr.Dataset:
-    """Tabulate the estimate, its standard error and its band."""
+    """Tabulate the estimates of a fit or an answer, with their intervals."""
     check_choice("fmt", fmt, ["wide", "long", "xarray"])
+    if answers.is_answer(data):
+        return _of_answer(answers.read(data), ci_prob, fmt)
     fit = reading.read(data).computed()
     pmf = fit.data["pmf"]
     values, columns = _columns(fit, ci_prob)
     if fmt == "xarray":
-        check_free([*pmf.dims, *pmf.coords], ["summary"])
-        return xr.Dataset({"pmf": values}, pmf.coords).assign_coords(summary=columns)
+        return _as_dataset(pmf, values, columns)
     try:
         rows = _row_names(pmf)
     except MemoryError:
@@ -33,6 +36,11 @@ def summary(data: xr.Dataset, ci_prob: float | None, fmt: str) -> pd.DataFrame |
         ) from None
     table = pd.DataFrame(values.to_numpy().reshape(len(columns), -1).T, rows, columns, copy=False)
     return table if fmt == "wide" else table.T
+
+
+def _as_dataset(like: xr.DataArray, values: xr.Variable, columns: list[str]) -> xr.Dataset:
+    check_free([*like.dims, *like.coords], ["summary"])
+    return xr.Dataset({like.name: values}, like.coords).assign_coords(summary=columns)
 
 
 def _columns(fit: Fit, ci_prob: float | None) -> tuple[xr.Variable, list[str]]:
@@ -45,7 +53,8 @@ def _columns(fit: Fit, ci_prob: float | None) -> tuple[xr.Variable, list[str]]:
         options: Any = {name: int(attrs[name]) for name in ("draws", "seed") if name in attrs}
         data = band(data, level, made.method, **options)
 
-    name, dims = f"band{100 * level:g}", data["pmf"].dims
+    name = f"{'eti' if made.method == 'pointwise' else 'band'}{100 * level:g}"
+    dims = data["pmf"].dims
     columns = {
         "mean": data["pmf"].variable,
         "sd": error,
@@ -65,3 +74,38 @@ def _row_names(pmf: xr.DataArray) -> "pd.Index[str]":
     *first, last = (row_labels(pmf, dim) for dim in pmf.dims)
     starts = ("".join(f"{label}, " for label in cell) for cell in itertools.product(*first))
     return pd.Index([f"pmf[{start}{label}]" for start in starts for label in last])
+
+
+def _of_answer(answer: Answer, ci_prob: float | None, fmt: str) -> pd.DataFrame | xr.Dataset:
+    columns, interval = dict(answer.columns), answer.interval
+    if ci_prob is not None and check_probability(ci_prob) != (interval and interval.ci_prob):
+        raise ValueError(
+            f"This answer has no interval at the level {ci_prob:g}, and only its fit can make one. "
+            f"Pass ci_prob={ci_prob:g} to the cdf, describe, derive or nowcast that returned it."
+        )
+    if interval:
+        name = f"{'band' if 'simultaneous' in interval.name else 'ci'}{100 * interval.ci_prob:g}"
+        columns |= {f"{name}_lb": interval.lower, f"{name}_ub": interval.upper}
+    if fmt == "xarray":
+        values = xr.Variable.concat(columns.values(), "summary", combine_attrs="drop_conflicts")
+        return _as_dataset(answer.estimate, values, list(columns))
+    flat = {name: column.to_numpy().ravel() for name, column in columns.items()}
+    table = pd.DataFrame(flat, _row_index(answer))
+    return table if fmt == "wide" else table.T
+
+
+def _row_index(answer: Answer) -> Index:
+    """Give each dimension a level, or each level of a stack. A single value has its selection."""
+    estimate = answer.estimate
+    if not estimate.ndim:
+        levels = [as_index(label.ravel()).rename(name) for name, label in answer.selection.items()]
+    else:
+        places = np.indices(estimate.shape).reshape(estimate.ndim, -1)
+        levels = [
+            level.take(along)
+            for dim, along in zip(estimate.dims, places, strict=True)
+            for level in answer.levels(dim)
+        ]
+    if len(levels) > 1:
+        return pd.MultiIndex.from_arrays(levels)
+    return levels[0] if levels else pd.Index(["value"])

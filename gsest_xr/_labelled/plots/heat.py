@@ -1,48 +1,101 @@
-"""Two dimensions: observed and estimated heat maps on one scale, and their difference."""
+"""Two dimensions, as heat maps.
 
-from typing import Any
+A fit shows what was observed and the estimate on one scale, and their difference. Sums along the
+order show the estimate. Beside either stands the width of the intervals.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gsest_xr._labelled.plots.panel import PLAIN, Picture
+from gsest_xr._labelled.plots.picture import Picture
+from gsest_xr._labelled.plots.scales import Scale
+from gsest_xr._labelled.plots.style import PLAIN
+from gsest_xr._types import Floats
 
-AXES_IN_A_PANEL = 3
+
+class _Map(NamedTuple):
+    """One heat map of every facet. Those with a `key` get a colour bar of that title."""
+
+    name: str
+    values: Floats
+    norm: Any
+    colours: str
+    key: str | None
+
+
+def axes_in_a_panel(picture: Picture) -> list[int]:
+    """Return the numbers of Axes that a facet can be drawn into, in rising order."""
+    plain = 1 if picture.tail else 3
+    return [1, plain, plain + (picture.values.bounds is not None)]
 
 
 def panel_size(picture: Picture) -> tuple[float, float]:
-    return 12.0, 3.8 if len(picture.panels) == 1 else 2.8
+    count = axes_in_a_panel(picture)[-1]
+    if picture.alone and count == 4:
+        return 9.5, 7.5
+    return (4.0 if count > 2 else 5.0) * count, 3.8 + 0.5 * (count < 3) if picture.alone else 2.8
 
 
 def draw(picture: Picture, axes: Any) -> None:
-    from matplotlib.colors import Normalize, SymLogNorm
-
-    rows, columns = picture.scales
-    changes = [panel.estimate - panel.observed for panel in picture.panels]
-    reach = np.nanmax(np.abs(changes), initial=0) or picture.value_range()[1]
-    shared = picture.colour_scale()
-    diverging = (
-        SymLogNorm(10 ** np.floor(np.log10(reach) - 1), vmin=-reach, vmax=reach)
-        if picture.log
-        else Normalize(-reach, reach)
-    )
-    for panel, change, row in zip(picture.panels, changes, axes, strict=True):
-        views = [
-            (panel.observed_name, panel.observed, shared, "viridis"),
-            ("estimate", panel.estimate, shared, "viridis"),
-            (f"estimate \N{MINUS SIGN} {panel.observed_name}", change, diverging, "PuOr_r"),
-        ]
-        meshes = []
-        for ax, (name, values, norm, colours) in zip(
-            row, views[1:2] if len(row) == 1 else views, strict=True
-        ):
-            mesh = columns.boundaries, rows.boundaries, values
-            meshes.append(ax.pcolormesh(*mesh, norm=norm, cmap=colours, rasterized=True))
+    rows, columns = map(_side_by_side, picture.scales) if picture.tail else picture.scales
+    maps = _maps(picture)
+    if axes.shape[1] == 1:
+        maps = [one for one in maps if one.name == "estimate"]
+    for facet, row in enumerate(axes):
+        for ax, one in zip(row, maps, strict=False):
+            cells = columns.boundaries, rows.boundaries, one.values[facet, 0]
+            mesh = ax.pcolormesh(*cells, norm=one.norm, cmap=one.colours, rasterized=True)
             columns.annotate(ax.xaxis, 10)
             rows.annotate(ax.yaxis, 14)
-            if ax is not row[0]:
-                ax.set_ylabel("")
-                ax.tick_params(labelleft=False)
-            ax.set_title(f"{panel.title}\n{name}".strip(), fontsize="medium", **PLAIN)
-        row[0].figure.colorbar(meshes[0], ax=row[:2], label=picture.quantity, pad=0.02)
-        if len(row) > 1:
-            row[0].figure.colorbar(meshes[2], ax=row[2])
+            _label_outer(ax, row)
+            title = f"{picture.titles[facet]}\n{one.name}".strip()
+            ax.set_title(title, fontsize="medium", **PLAIN)
+            if one.key is not None:
+                ax.figure.colorbar(mesh, ax=ax, pad=0.03).set_label(one.key, **PLAIN)
+
+
+def _side_by_side(scale: Scale) -> Scale:
+    """The sum at the corner of a wide bin should not fill the picture."""
+    return scale._replace(to_scale=scale.to_scale and scale.steps_midway)
+
+
+def _maps(picture: Picture) -> list[_Map]:
+    from matplotlib.colors import LogNorm, Normalize, SymLogNorm
+
+    values, words, shared = picture.values, picture.words, picture.colour_scale()
+    maps = [_Map("estimate", values.estimate, shared, "viridis", words.quantity)]
+    name, seen = "observed", values.empirical
+    if values.counted is not None:
+        name, seen = "uncorrected", values.counted
+    if seen is not None and not picture.tail:
+        change = values.estimate - seen
+        reach = np.nanmax(np.abs(change), initial=0) or picture.value_range()[1]
+        diverging = (
+            SymLogNorm(10 ** np.floor(np.log10(reach) - 1), vmin=-reach, vmax=reach)
+            if picture.log
+            else Normalize(-reach, reach)
+        )
+        maps.insert(0, _Map(name, seen, shared, "viridis", None))
+        maps.append(_Map(f"estimate \N{MINUS SIGN} {name}", change, diverging, "PuOr_r", ""))
+    if values.bounds:
+        width = values.bounds[1] - values.bounds[0]
+        widest = np.nanmax(width) or 1
+        norm = Normalize(0, widest)
+        if picture.log:
+            norm = LogNorm(width[width > 0].min(initial=widest / 2), widest)
+        name = f"width of the {words.interval}"
+        maps.append(_Map(name, width, norm, "Blues", words.note))
+    return maps
+
+
+def _label_outer(ax: Any, row: Any) -> None:
+    """Leave out the labels that a neighbour to the left or below repeats."""
+    boxes = [other.get_position(original=True) for other in row]
+    own = ax.get_position(original=True)
+    if any(box.x1 <= own.x0 and box.y0 < own.y1 and own.y0 < box.y1 for box in boxes):
+        ax.set_ylabel("")
+        ax.tick_params(labelleft=False)
+    if any(box.y1 <= own.y0 and box.x0 < own.x1 and own.x0 < box.x1 for box in boxes):
+        ax.set_xlabel("")
+        ax.tick_params(labelbottom=False)

@@ -1,0 +1,41 @@
+"""The colours, keys and marks that pictures share."""
+
+from typing import Any
+
+# From the Okabe-Ito palette; like the colour maps used here, it is safe for colour blindness.
+BLUE, ORANGE = "#0072B2", "#D55E00"
+_PALETTE = [BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+GREY = "0.3"
+SHADE = 0.2  # the opacity of a band
+# Users' labels are never read as mathematics, whatever dollar signs they hold.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def colours(count: int) -> list[Any]:
+    from matplotlib import colormaps
+
+    if count <= len(_PALETTE):
+        return _PALETTE[:count]
+    return [colormaps["viridis"](0.9 * place / (count - 1)) for place in range(count)]
+
+
+def line_key(**style: Any) -> Any:
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], **style)
+
+
+def patch_key(colour: Any, alpha: float = SHADE) -> Any:
+    from matplotlib.patches import Patch
+
+    return Patch(color=colour, alpha=alpha, lw=0)
+
+
+def legend(owner: Any, keys: dict[str, Any], note: str = "", **place: Any) -> None:
+    """Add a legend to a figure or an Axes."""
+    # Matplotlib would drop a name that starts with an underscore.
+    made = owner.legend(keys.values(), ["."] * len(keys), frameon=False, **place)
+    for text, name in zip(made.get_texts(), keys, strict=True):
+        text.set(text=name, **PLAIN)
+    if note:
+        made.set_title(note, {"size": "small", "style": "italic"})

@@ -1,0 +1,46 @@
+"""What the record of an order still says about the cells that a selection has left."""
+
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from gsest_xr._labelled.results import record
+from gsest_xr._solvers.order import Factor
+from gsest_xr._types import Ints
+
+
+class Selected(NamedTuple):
+    """One factor of the order, whether it orders its cells, and the places of those left."""
+
+    factor: Factor
+    ordered: bool
+    places: Ints
+
+
+def selected_factors(data: xr.Dataset) -> dict[Hashable, Selected] | None:
+    """Return the factors that still run along a dimension, or None if there is no record."""
+    record.check_version(data)
+    if record.SETUP not in data.variables or "record" not in data[record.SETUP].attrs:
+        return None
+    text, parsed = record._parsed(data)
+    factors = [factor for axis in parsed["axes"] for factor in axis["factors"]]
+    checksums = data[record.SETUP].to_numpy()
+    foreign = (~np.isnan(checksums) & (checksums != record._checksum(text))).any()
+    present, found = {str(name): name for name in (*data.dims, *data.coords)}, {}
+    for saved in factors:
+        name = present.get(saved["name"])
+        if name is None or data[name].ndim != 1:
+            continue
+        labels = record._labels(data, name)
+        places = record._places(labels, saved)
+        if relabelled := places.min() < 0:  # the sequence is all that is left
+            places = labels.factorize()[0]
+        edges = None if saved["edges"] is None else np.array(saved["edges"], np.int32)
+        if edges is None:  # a lone line is summed whatever its direction
+            ordered = saved["direction"] != "none" or len(factors) == 1
+        else:
+            ordered = saved["direction"] != "none" and edges.size and not (foreign or relabelled)
+        found[name] = Selected(Factor(saved["size"], edges), bool(ordered), places)
+    return found
