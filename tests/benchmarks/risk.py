@@ -1,7 +1,8 @@
 """Compare the risk of target="auto" with its rivals': python -m tests.benchmarks.risk --help.
 
 Each full real table serves as the truth, and samples are drawn from it. The members of "auto"
-were chosen with the first group of tables in view, and with none of the second.
+were chosen with the first group of tables in view. The second group was held out, but its first
+eight tables were scored once during the design.
 """
 
 import argparse
@@ -132,5 +133,5 @@ if __name__ == "__main__":
         arguments.cache.mkdir(parents=True, exist_ok=True)
     seen, unseen = tables()
     seen |= tables_in(arguments.tables) if arguments.tables else {}
-    for title, group in {"Seen in tuning": seen, "Not seen in tuning": unseen}.items():
+    for title, group in {"Used in the design": seen, "Held out": unseen}.items():
         report(title, group, arguments.runs, arguments.cache)
