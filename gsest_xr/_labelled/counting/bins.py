@@ -70,8 +70,8 @@ def _check_lowest_edge(rows: Rows, name: Hashable, edges: Index) -> None:
     if tied > 1:
         warn(
             f"{tied:,.0f} values of {name!r} equal the lowest edge, and are counted in the bin "
-            f"({edges[0]}, {edges[1]}]. For a true label and width, start bins= one step lower, "
-            "or pass a pd.IntervalIndex that is closed on the left."
+            f"({edges[0]}, {edges[1]}], although its label and its width exclude them. Start "
+            "bins= one step lower, or pass a pd.IntervalIndex that is closed on the left."
         )
 
 
@@ -136,7 +136,8 @@ def _between(edges: Floats, name: Hashable, time: Any, whole: bool = False) -> C
     if len(distinct) < len(edges):
         warn(
             f"Some edges of {name!r} are tied, so its {len(edges) - 1} bins are merged into "
-            f"{len(distinct) - 1}, which hold unequal shares. Use fewer, or give edges in bins=."
+            f"{len(distinct) - 1}, which hold unequal shares of the rows. Ask for fewer "
+            "quantiles, or give distinct edges in bins=."
         )
 
     def find(column: Index) -> Ints:

@@ -63,13 +63,13 @@ def _check_cells(table: xr.DataArray, counts: Floats, axis: int) -> str:
     labels = table.get_index(name)
     by_label = np.moveaxis(counts, axis, 0).reshape(len(labels), -1)
     if doubt := table_doubts.about_totals(name, labels, by_label):
-        warn(f"{doubt} Drop its rows, or list the labels in levels= to accept that.")
+        warn(f"{doubt} Drop its rows or, if it is not a total, list all the labels in levels=.")
         return "doubted"
     margin = by_label.sum(axis=1)
     # Of several columns, some may number strata or tables. Only a fit knows which are ordered.
     doubt = table_doubts.about_empty_cells(name, labels, margin) if table.ndim == 1 else None
     if doubt := doubt or table_doubts.about_stretch(name, labels, margin):
-        warn(f"{doubt} To accept these cells, state the range with levels=.")
+        warn(f"{doubt} If the cells are right as they are, list them in levels=.")
         return "doubted"
     return "filled"
 
@@ -146,7 +146,8 @@ def _check_unused_counts(sample: _Sample, whole: bool) -> None:
         if sample.may_count(name) and _looks_like_counts(sample, name, whole):
             warn(
                 f"Each row is counted once, although there is a column {name!r} that looks like "
-                f"counts. Pass weights={name!r} if it is, or else leave that column out of data."
+                f"counts. If it holds counts, pass weights={name!r}. If not, drop that column from "
+                "the data to silence this warning."
             )
             return
 
@@ -186,12 +187,13 @@ def _check_survey_weights(sample: _Sample, name: Hashable, table: xr.DataArray) 
     if (even and not measured) or sample.is_long_table(name):
         return False
     warn(
-        f"{name!r} looks like sampling weights, not counts: its rows are no table of cells, and "
-        f"stand for {np.median(weight):,.0f} or so each. A plain fit would take them for "
-        f"{int(table.sum()):,} independent observations. Fit with sampling=gs.Clustered(...) or "
-        "sampling=gs.Weighted(...). For those the scale does not matter, so divide the weights by "
-        "their mean, before any squaring: fractional weights draw no warning. If they are "
-        "counts, add them up with groupby first."
+        f"{name!r} looks like sampling weights, not counts: the rows do not list the cells of a "
+        f"table, and a typical row has a weight of {np.median(weight):,.0f}. A plain fit would "
+        f"take them for {int(table.sum()):,} independent observations. If they are sampling "
+        "weights, fit with sampling=gs.Clustered(...) or sampling=gs.Weighted(...). The scale of "
+        "the weights does not matter there, so you can silence this warning: divide the weights "
+        "by their mean, before any squaring for gs.Weighted. If they are counts, add up the rows "
+        "of each cell with groupby first."
     )
     return True
 
@@ -207,4 +209,4 @@ def _check_unused_totals(sample: _Sample, weights: Hashable) -> None:
         by_label = np.bincount(codes * cells + cell, weight, size * cells).reshape(size, cells)
         labels = as_index(map(str, sample.frame[name].iloc[np.unique(codes, return_index=True)[1]]))
         if doubt := table_doubts.about_totals(name, labels, by_label):
-            warn(f"{doubt} Drop its rows, or leave that column out of data to accept that.")
+            warn(f"{doubt} Drop its rows or, if it is not a total, drop the column {name!r}.")

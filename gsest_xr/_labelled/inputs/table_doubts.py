@@ -98,8 +98,8 @@ def _coarse_steps(name: Hashable, labels: Any, seen: Ints, margin: Floats) -> st
     else:
         kept = f"range({int(first)}, {int(last) + 1}, {int(size)})"
     return (
-        f"All counts lie on steps of {show(size)}. If nothing can lie between, give {kept} as "
-        f"levels= to gs.count, or select that along {name!r}."
+        f"All counts lie on steps of {show(size)}. If no value can lie between the steps, give "
+        f"{kept} as levels= to gs.count, or select those labels of {name!r} with .sel."
     )
 
 
@@ -147,7 +147,8 @@ def _block_codes(labels: Any, hole: _Hole) -> str | None:
         return None
     return (
         f"The counts jump from {show(before)} to {show(after)}. If the labels are codes such as "
-        "year and week, turn them into dates, or list those that can occur as levels= in gs.count."
+        "year and week, turn them into dates, or list the codes that can occur as levels= in "
+        "gs.count."
     )
 
 

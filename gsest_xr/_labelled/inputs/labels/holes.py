@@ -43,7 +43,8 @@ def without_holes(line: Index, name: Hashable, room: int, asked: bool) -> Index:
     if not (holes.sure or asked):
         warn(
             f"{name!r} seems to skip labels, as between {before} and {after}, which are taken as "
-            "neighbours. Pass gaps='fill' to add empty cells, or gaps='keep' to accept that."
+            "neighbours. Pass gaps='fill' to add the skipped labels as empty cells, or "
+            "gaps='keep' if they cannot occur."
         )
         return line
     if holes.size > room:
@@ -95,7 +96,7 @@ def _check_ranges(line: Index, name: Hashable) -> None:
         warn(
             f"{name!r} skips the range between {show(line[at])} and {show(line[at + 1])}, which "
             f"are taken as neighbours. List all ranges in order={{{name!r}: [...]}}, or pass "
-            "gaps='keep' to accept that."
+            "gaps='keep' if the skipped values cannot occur."
         )
 
 

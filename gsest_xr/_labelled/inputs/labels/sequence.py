@@ -18,9 +18,10 @@ def check_no_totals(index: Index, name: Hashable) -> None:
     for label in values_of(index).tolist():
         if isinstance(label, str) and label.strip().lower() in _TOTALS:
             raise ValueError(
-                f"{name!r} has the label {label!r}, which looks like the table's totals. Leave "
-                f"out margins=True, or use .drop_sel({{{name!r}: {label!r}}}). If it is a cell "
-                f"like the others, list the labels in order={{{name!r}: [...]}}."
+                f"{name!r} has the label {label!r}, which looks like the table's totals. Drop it "
+                f"with .drop_sel({{{name!r}: {label!r}}}), or call pd.crosstab without "
+                "margins=True. If it is a cell like the others, list the labels in "
+                f"order={{{name!r}: [...]}}."
             )
 
 
