@@ -36,6 +36,8 @@ R = TypeVar("R")
 
 # The memory budget of one piece: 2 MB of floats, which stay in a core's cache.
 NUMBERS_IN_A_PIECE = 2**18
+# All threads together keep within so many budgets, which is 1 GB.
+_PIECES_AT_ONCE = 512
 # A solver holds about a dozen numbers for each cell.
 CELLS_IN_A_TASK = NUMBERS_IN_A_PIECE // 12
 _SECONDS_BETWEEN_POLLS = 0.1
@@ -75,10 +77,12 @@ def run(
     *,
     threaded: bool | None = None,
     mend: str = "",
+    numbers: int = 0,
 ) -> list[R]:
     """Apply `function` to each item; by default on threads, if there are several items.
 
     `label` names the items or the work, and `mend` is a sentence that names a cheaper option.
+    Where one item may hold far more `numbers` than a piece should, fewer threads work at once.
     Only the main thread starts workers. On any other, Dask or the caller's own pool is
     already sharing out the cores.
     """
@@ -92,7 +96,10 @@ def run(
             with piece_of(loop):
                 return function(item)
 
-        return _run_on_workers(one, items, loop) if on_workers else [one(item) for item in items]
+        if not on_workers:
+            return [one(item) for item in items]
+        most = max(1, _PIECES_AT_ONCE * NUMBERS_IN_A_PIECE // max(1, numbers))
+        return _run_on_workers(one, items, loop, min(most, thread_count(), len(items)))
 
 
 def each(items: Sequence[T], label: str, *, mend: str = "") -> Iterator[T]:
@@ -169,7 +176,9 @@ def _unless_stopped(result: R) -> R:
     return result
 
 
-def _run_on_workers(function: Callable[[T], R], items: Sequence[T], loop: Loop) -> list[R]:
+def _run_on_workers(
+    function: Callable[[T], R], items: Sequence[T], loop: Loop, threads: int
+) -> list[R]:
     from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
     results: dict[int, R] = {}
@@ -185,10 +194,9 @@ def _run_on_workers(function: Callable[[T], R], items: Sequence[T], loop: Loop) 
             results[taken[0]] = function(taken[1])
 
     # A pool lives for one call, so a fork never inherits one without its threads.
-    threads = thread_count()
-    pool = ThreadPoolExecutor(threads)
+    pool = ThreadPoolExecutor(max(1, threads))
     try:
-        pending = {pool.submit(work) for _ in range(min(threads, len(items)))}
+        pending = {pool.submit(work) for _ in range(threads)}
         while pending:
             done, pending = wait(pending, _SECONDS_BETWEEN_POLLS, FIRST_EXCEPTION)
             for future in done:

@@ -206,9 +206,9 @@ class TestFolds:
 
         counts = table([3, 9, 4, 11, 6, 2, 4, 0, 1])
         fit = counts.gs.fit(target=spy, cv=4, seed=3, beta=0.5)
-        folds = [counts.values - 30 * p for p in seen[1:]]
+        folds = [counts.values - 30 * p for p in seen[:-1]]
         assert_allclose(sum(folds), counts, atol=1e-12)
-        forecasts = [(p + neighbours_mean(table(p)).values) / 2 for p in seen[1:]]
+        forecasts = [(p + neighbours_mean(table(p)).values) / 2 for p in seen[:-1]]
         total = sum(x @ (1 - 2 * f + f @ f) for x, f in zip(folds, forecasts, strict=True))
         assert_allclose(fit.cv_score, total / 40)
 

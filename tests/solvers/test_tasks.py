@@ -1,6 +1,7 @@
 """The runner's forecasts, on a clock that the tests move themselves."""
 
 import threading
+import time
 import warnings
 
 import cloudpickle
@@ -118,3 +119,13 @@ def test_pieces_cover_the_items_within_the_budget():
         assert [i for part in parts for i in range(1000)[part]] == list(range(1000))
         longest = max(part.stop - part.start for part in parts)
         assert longest == 1 or longest * numbers <= tasks.NUMBERS_IN_A_PIECE
+
+
+def test_oversized_items_get_fewer_threads(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "4")
+
+    def worker(_):
+        time.sleep(0.01)
+        return threading.get_ident()
+
+    assert len(set(tasks.run(worker, range(12), "refits", numbers=10**8))) == 1

@@ -1,7 +1,7 @@
 """What each member of a mixture forecasts for observations that it has not seen."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,28 @@ class HeldOut(NamedTuple):
         """Average the units' `scores` over each table's observations."""
         return np.asarray(np.sum(self.times * scores, axis=(1, 2)) / self.times.sum(axis=(1, 2)))
 
+    def occupied(self) -> "HeldOut":
+        """Drop the units that no refit holds out."""
+        kept = np.flatnonzero(self.times.any(axis=(0, 1)))
+        return self._replace(**{name: getattr(self, name)[..., kept] for name in _BY_UNIT})
+
+    def merged(self, weights: Floats) -> "HeldOut":
+        """Make one unit of each refit's, for a loss that is their forecasts' weighted sum."""
+        times, weight = (a.sum(axis=2, keepdims=True) for a in (self.times, weights))
+        shares = np.divide(weights, weight, out=np.zeros(weights.shape), where=weight != 0)
+        scaled = np.einsum("tru,tru->tr", self.times, self.per_measure)[..., None]
+        return self._replace(
+            cell=np.zeros(times.shape, np.int64),
+            times=times,
+            per_measure=np.divide(scaled, times, out=np.zeros(times.shape), where=times != 0),
+            raw=np.einsum("tru,tru->tr", self.raw, shares)[..., None],
+            lift=np.einsum("taru,tru->tar", self.lift, shares)[..., None],
+        )
+
+
+_BY_UNIT = "cell", "times", "per_measure", "raw", "lift"
+Shorten = Callable[[HeldOut], HeldOut]
+
 
 def from_removal(counts: Floats, measure: Floats, removal: Removal) -> HeldOut:
     """Leave one out of the isotonic target, whose forecast is orthogonal to its residual."""
@@ -74,11 +96,16 @@ def _one_member(
 
 
 def by_refitting(
-    sample: Sample, order: Order, members: Sequence[Member], folds: Floats | None
+    sample: Sample,
+    order: Order,
+    members: Sequence[Member],
+    folds: Floats | None,
+    shorten: Shorten = HeldOut.occupied,
 ) -> HeldOut:
     """Refit every member without each of the `folds`, or without one observation of each cell.
 
-    There may be several tables only if there are folds, and all members are `blockwise`.
+    There may be several tables only if there are folds, and all members are `blockwise`. Where
+    one fold fills a piece of work, only what `shorten` leaves of it is kept.
     """
     counts, measure = sample.counts, sample.exposed_measure
     per_measure = reciprocal(sample.scoring_measure)
@@ -88,8 +115,9 @@ def by_refitting(
     else:
         cell = np.broadcast_to(np.arange(order.size), folds.shape)
         times, unit_per_measure = folds, np.broadcast_to(per_measure[:, None], folds.shape)
+    is_large = folds is not None and tasks.room(NUMBERS_FOR_A_CELL * order.size) == 1
 
-    def forecast(part: slice) -> tuple[Floats, ...]:
+    def forecast(part: slice) -> HeldOut:
         own = cell[0, part, 0]
         if folds is None:
             seen = np.tile(counts, (1, len(own), 1))
@@ -103,23 +131,48 @@ def by_refitting(
         lifts -= seen[:, None]
         lifts *= per_total[:, None]
         raw = np.multiply(seen, per_total, out=seen)
-        scaled = lifts * per_measure[:, None, None]
-        norm = np.einsum("trc,trc->tr", raw, raw * per_measure[:, None])
-        cross = np.einsum("trc,tarc->tar", raw, scaled)
-        gram = np.einsum("tarc,tbrc->tabr", lifts, scaled)
+        products = _inner_products(raw, lifts, per_measure[:, None])
         if folds is None:
             raw = np.take_along_axis(raw, cell[:, part], axis=2)
             lifts = np.take_along_axis(lifts, cell[:, None, part], axis=3)
-        return raw, lifts, norm, cross, gram
+        units = cell[:, part], times[:, part], unit_per_measure[:, part]
+        held = HeldOut(*units, raw, lifts, *products)
+        return shorten(held) if is_large else held
 
     parts = tasks.pieces(times.shape[1], NUMBERS_FOR_A_CELL * order.size)
     threaded = len(parts) > 1 and all(member.thread_safe for member in members)
-    pieces = tasks.run(forecast, parts, "cross-validation", threaded=threaded)
-    joined = (
-        arrays[0] if len(arrays) == 1 else np.concatenate(arrays, axis)
-        for arrays, axis in zip(zip(*pieces, strict=True), (1, 2, 1, 2, 3), strict=True)
-    )
-    return HeldOut(cell, times, unit_per_measure, *joined)
+    numbers = (2 * len(members) + NUMBERS_FOR_A_CELL) * order.size
+    return _joined(tasks.run(forecast, parts, "refits", threaded=threaded, numbers=numbers))
+
+
+def _inner_products(raw: Floats, lifts: Floats, per_measure: Floats) -> tuple[Floats, ...]:
+    """Return the `norm`, `cross` and `gram` of `HeldOut`, without a copy of all the `lifts`."""
+    cross, gram = [], []
+    for lift in lifts.swapaxes(0, 1):
+        scaled = lift * per_measure
+        cross.append(np.einsum("trc,trc->tr", raw, scaled))
+        gram.append(np.einsum("tarc,trc->tar", lifts, scaled))
+    norm = np.einsum("trc,trc->tr", raw, raw * per_measure)
+    return norm, np.stack(cross, axis=1), np.stack(gram, axis=2)
+
+
+def _joined(pieces: list[HeldOut]) -> HeldOut:
+    """Join pieces of refits. Those with fewer units get more that count for nothing."""
+    if len(pieces) == 1:
+        return pieces[0]
+    units = max(piece.times.shape[2] for piece in pieces)
+
+    def padded(array: Floats) -> Floats:
+        lacking = units - array.shape[-1]
+        return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, lacking)]) if lacking else array
+
+    joined: list[Any] = [
+        np.concatenate(list(map(padded, arrays)), -2)
+        if name in _BY_UNIT
+        else np.concatenate(arrays, -1)
+        for name, arrays in zip(HeldOut._fields, zip(*pieces, strict=True), strict=True)
+    ]
+    return HeldOut(*joined)
 
 
 def _refits(

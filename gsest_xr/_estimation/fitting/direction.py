@@ -1,17 +1,22 @@
 """Which way the counts run along each axis."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from gsest_xr._estimation.arrays import reciprocal
-from gsest_xr._solvers import isotonic
+from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.order import Direction, Order
 from gsest_xr._types import Bools, Floats
 
+T = TypeVar("T")
+R = TypeVar("R")
+
 # One direction is plainly better than another if it does this many times as well.
 _PLAINLY = 4
+_FEWEST_CELLS = 400  # on fewer, threads only wait for Python
 
 
 def oriented(order: Order, rising: Iterable[bool]) -> Order:
@@ -41,7 +46,9 @@ def candidates(
     flattening always scores slightly better than a projection that changes nothing.
     """
     orders = every_way(order, axes)
-    distance = np.array([_misfit(counts, measure, candidate) for candidate in orders])
+    distance = np.array(
+        for_each(lambda way: _misfit(counts, measure, way), orders, order, counts.size)
+    )
     nearest, mean = distance.min(axis=0), counts.sum(axis=1) * reciprocal(measure.sum(axis=1))
     explained = (
         np.sum(measure * (counts * reciprocal(measure) - mean[:, None]) ** 2, axis=1) - distance
@@ -50,6 +57,18 @@ def candidates(
     idle = (_PLAINLY * explained < explained.max(axis=0)) & (distance - nearest > _PLAINLY * mean)
     distance[idle | (distance > _PLAINLY * nearest)] = np.inf
     return orders, distance
+
+
+def for_each(
+    function: Callable[[T], R], ways: Sequence[T], order: Order, cells: int, safe: bool = True
+) -> list[R]:
+    """Try some `ways` to direct `order`, on threads if that is `safe` and pays.
+
+    Only a general graph is slow enough, and many `cells` are shared out by their solver.
+    """
+    threaded = safe and order.kind == "dag" and _FEWEST_CELLS <= cells <= tasks.CELLS_IN_A_TASK
+    mend = "Each dimension with direction='auto' doubles the work, so state those that you know."
+    return tasks.run(function, ways, "directions", threaded=threaded, mend=mend)
 
 
 def runs_against(counts: Floats, measure: Floats, order: Order, axis: int) -> Bools:

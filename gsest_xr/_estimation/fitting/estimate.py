@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from gsest_xr._estimation.fitting import cross_validation, direction, grenander_stone
+from gsest_xr._estimation.fitting.cross_validation import HeldOut, Shorten
 from gsest_xr._estimation.fitting.losses import LOSSES, choose_beta
 from gsest_xr._estimation.fitting.mixture import adapted, applied, mixture
 from gsest_xr._estimation.fitting.targets import Member, tuned
@@ -68,17 +69,7 @@ def estimate(sample: Sample, recipe: Recipe) -> Estimate:
     """Estimate the distribution behind each table."""
     if not recipe.auto_axes:
         return _with_direction(sample, recipe)
-    table = sample.counts, sample.exposed_measure
-    orders, distance = direction.candidates(*table, recipe.order, recipe.auto_axes)
-    scores = np.full(distance.shape, np.inf)
-    # A table with one candidate left needs no score to choose it.
-    contested = np.isfinite(distance) & (np.isfinite(distance).sum(axis=0) > 1)
-    for order, near, score in zip(orders, contested, scores, strict=True):
-        if near.any():
-            found = _with_direction(sample.take(near), replace(recipe, order=order))
-            score[near] = np.nan_to_num(found.score)
-    tied = scores <= scores.min(axis=0) + 1e-12 * np.abs(scores.min(axis=0))
-    choice = np.where(tied, distance, np.inf).argmin(axis=0)
+    orders, choice = _directed(sample, recipe)
 
     # Fitting the winners again spares keeping every candidate's tables.
     pieces = [
@@ -114,8 +105,12 @@ def cell_scores(sample: Sample, recipe: Recipe, loss: str) -> tuple[Floats, Floa
 
 
 def hold_out(
-    sample: Sample, recipe: Recipe, members: Sequence[Member], removal: Removal | None = None
-) -> cross_validation.HeldOut:
+    sample: Sample,
+    recipe: Recipe,
+    members: Sequence[Member],
+    removal: Removal | None = None,
+    shorten: Shorten = HeldOut.occupied,
+) -> HeldOut:
     """Forecast the observations of `sample` without them, by the recipe's adapted `members`."""
     counts, measure, shortcut = sample.counts, sample.exposed_measure, recipe.shortcut(sample)
     if shortcut == "isotonic":
@@ -125,7 +120,26 @@ def hold_out(
         target = applied(members, sample, recipe.order)
         return cross_validation.from_fixed(counts, sample.scoring_measure, target / counts.sum())
     folds = sample.folds(recipe.folds, recipe.seed)
-    return cross_validation.by_refitting(sample, recipe.order, members, folds)
+    return cross_validation.by_refitting(sample, recipe.order, members, folds, shorten)
+
+
+def _directed(sample: Sample, recipe: Recipe) -> tuple[list[Order], Ints]:
+    """Return the ways to direct the `auto_axes`, and for each table the one that scores best."""
+    table = sample.counts, sample.exposed_measure, recipe.order, recipe.auto_axes
+    orders, distance = direction.candidates(*table)
+    scores = np.full(distance.shape, np.inf)
+    # A table with one candidate left needs no score to choose it.
+    contested = np.isfinite(distance) & (np.isfinite(distance).sum(axis=0) > 1)
+
+    def validate(way: int) -> None:
+        found = _validated(sample.take(contested[way]), replace(recipe, order=orders[way]))
+        scores[way, contested[way]] = np.nan_to_num(found.score)
+
+    ways = np.flatnonzero(contested.any(axis=1)).tolist()
+    safe = all(member.thread_safe for member in recipe.members)
+    direction.for_each(validate, ways, recipe.order, sample.counts.size, safe)
+    tied = scores <= scores.min(axis=0) + 1e-12 * np.abs(scores.min(axis=0))
+    return orders, np.where(tied, distance, np.inf).argmin(axis=0)
 
 
 def _for_table(table: Sample, recipe: Recipe) -> list[Member]:
@@ -188,16 +202,17 @@ def _in_blocks(sample: Sample, recipe: Recipe, together: int) -> _Validated:
 
 def _one_by_one(sample: Sample, recipe: Recipe) -> _Validated:
     """Adapt and tune the members to each table, and validate that alone."""
-    mass = np.zeros((len(sample.n), len(recipe.members), recipe.order.size))
     beta, score = _unvalidated(sample, recipe)
+    # Pages of zeros take no memory until they are written, which comes last.
+    mass = np.zeros((len(sample.n), len(recipe.members), recipe.order.size))
 
     def validate(row: int) -> None:
-        table = sample.take([row])
+        table = sample.take(slice(row, row + 1))
         members = _for_table(table, recipe)
-        mass[row] = applied(members, table, recipe.order)
         if table.units[0] > 1:
-            held = hold_out(table, recipe, members)
+            held = hold_out(table, recipe, members, shorten=LOSSES[recipe.loss].shorten)
             beta[[row]], score[[row]] = _beta_and_score(held, table, recipe)
+        mass[row] = applied(members, table, recipe.order)
 
     rows = np.flatnonzero(sample.counted).tolist()
     tasks.run(validate, rows, "tables", threaded=False, mend=recipe.mend)
@@ -212,9 +227,7 @@ def _unvalidated(sample: Sample, recipe: Recipe) -> tuple[Floats, Floats]:
     return _with_reserve(beta, sample, recipe), np.full(len(beta), np.nan)
 
 
-def _beta_and_score(
-    held: cross_validation.HeldOut, sample: Sample, recipe: Recipe
-) -> tuple[Floats, Floats]:
+def _beta_and_score(held: HeldOut, sample: Sample, recipe: Recipe) -> tuple[Floats, Floats]:
     beta = _chosen_beta(held, sample, recipe)
     return beta, held.mean(LOSSES[recipe.loss].scores(held, beta))
 
@@ -238,7 +251,7 @@ def _stated_beta(sample: Sample, recipe: Recipe) -> Floats | None:
     return None if recipe.beta is None else np.full(len(sample.n), recipe.beta)
 
 
-def _chosen_beta(held: cross_validation.HeldOut, sample: Sample, recipe: Recipe) -> Floats:
+def _chosen_beta(held: HeldOut, sample: Sample, recipe: Recipe) -> Floats:
     best = choose_beta(held, recipe.loss, _stated_beta(sample, recipe))
     return _with_reserve(best, sample, recipe)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsest_xr._estimation.arrays import reciprocal
-from gsest_xr._estimation.fitting.cross_validation import HeldOut
+from gsest_xr._estimation.fitting.cross_validation import HeldOut, Shorten
 from gsest_xr._estimation.fitting.simplex import minimise_quadratics
 from gsest_xr._types import Floats
 
@@ -19,11 +19,15 @@ LOG_FLOOR = 1e-12
 
 
 class Loss(NamedTuple):
-    """`scores` rates each held-out unit, and `expected` a forecast against a distribution."""
+    """`scores` rates each held-out unit, and `expected` a forecast against a distribution.
+
+    `shorten` leaves fewer units, which have the same mean score at every `beta`.
+    """
 
     scores: Callable[[HeldOut, Floats], Floats]
     best_beta: Callable[[HeldOut], Floats]
     expected: Callable[[Floats, Floats, Floats], Floats]
+    shorten: Shorten
 
 
 def forecast(held: HeldOut, beta: Floats) -> Floats:
@@ -112,9 +116,11 @@ def _log_expected(pmf: Floats, truth: Floats, measure: Floats) -> Floats:
 
 
 LOSSES = {
-    "l1": Loss(_l1_scores, _l1_beta, _l1_expected),
-    "l2": Loss(_l2_scores, _l2_beta, _l2_expected),
-    "log": Loss(_log_scores, _log_beta, _log_expected),
+    "l1": Loss(_l1_scores, _l1_beta, _l1_expected, lambda held: held.merged(held.times)),
+    "l2": Loss(
+        _l2_scores, _l2_beta, _l2_expected, lambda held: held.merged(held.times * held.per_measure)
+    ),
+    "log": Loss(_log_scores, _log_beta, _log_expected, HeldOut.occupied),
 }
 
 
