@@ -14,6 +14,7 @@ from gsest_xr._accessors.options import (
 from gsest_xr._labelled.calls import (
     derive,
     describe,
+    nowcast,
     test,
 )
 
@@ -99,6 +100,47 @@ class Questions(Accessor[xr.Dataset]):
         array([0.   , 0.036])
         """
         return derive.derive(self._obj, function, ci_prob, draws, seed)
+
+    def nowcast(self, ci_prob: float = 0.95, *, seed: Seed = None) -> xr.Dataset:
+        """Predict the final count of each cohort of a truncated fit. A lazy fit stays lazy.
+
+        The prediction joins what a cohort has counted with the sizes of the cohorts around it.
+        Its interval allows for chance, for the error of the fit, and for cohorts whose delays
+        differ by more than chance, as far as the earlier cohorts show that. It never goes below
+        what is counted. It knows nothing of delays beyond the table: a final count is the count
+        once the table's last delay has passed.
+
+        Parameters
+        ----------
+        ci_prob : float, default: 0.95
+            The probability with which each interval is to hold its cohort's final count.
+        seed : int or numpy.random.Generator, optional
+            Has no effect, since the prediction is summed and not simulated.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``counted`` so far, the ``estimate`` of the final count, which is its median, and the
+            prediction interval ``ci``, for each cohort and table. Clusters are added up. Where
+            nothing informs a cohort, its estimate is NaN and its interval has no upper end.
+
+        Warns
+        -----
+        GsestWarning
+            If fewer than ten cohorts are complete, or if the table's last delays are still
+            common.
+
+        Examples
+        --------
+        >>> import gsest_xr as gs
+        >>> rows = [[60, 38, 2]] * 10 + [[66, 41, 0], [72, 0, 0]]
+        >>> triangle = xr.DataArray(rows, dims=["onset", "delay"])
+        >>> so_far = gs.Truncated(triangle.onset + triangle.delay <= 11, cohort="onset")
+        >>> today = triangle.gs.fit(sampling=so_far).gs.nowcast().isel(onset=-1)
+        >>> int(today.counted), float(today.estimate), today.ci.values
+        (72, 115.0, array([101., 132.]))
+        """
+        return nowcast.nowcast(self._obj, ci_prob, seed)
 
     def test(self, null: Null = "order", *, draws: int = 1999, seed: Seed = None) -> xr.Dataset:
         """Test each table's counts against the order, or for a trend. A lazy fit stays lazy.

@@ -1,0 +1,76 @@
+"""Predict each cohort's final count from what it has counted so far.
+
+Given its final count, what a cohort has counted is beta-binomial (`shares`). Another cohort says
+what that final count is likely to be (`neighbours`). Bayes' rule joins the two, and since there is
+a single unknown, the result is a sum over its values.
+"""
+
+import numpy as np
+from scipy import special
+
+from gsest_xr._estimation.inference.nowcast.neighbours import Guess, guess
+from gsest_xr._estimation.inference.nowcast.shares import Shares, seen_shares
+from gsest_xr._solvers import tasks
+from gsest_xr._types import Bools, Floats
+
+_MOST = 2.0**53
+# Values to sum over: every scale coarsely, and finely about a centre, in its standard deviations.
+_EVERY_SCALE = np.append(np.arange(8), np.geomspace(8, _MOST, 51))
+_ABOUT = np.sinh(np.linspace(-4, 4, 96))
+_COHORTS_AT_ONCE = 256
+
+
+def final_counts(cohorts: Floats, observed: Bools, pmf: Floats, levels: Floats) -> Floats:
+    """Return quantiles of one table's final counts, as (cohort, level).
+
+    `cohorts` and `observed` are (cohort, cell), in the sequence of time, and hold only cells that
+    some cohort could see. Where nothing informs a cohort, its quantiles are NaN.
+    """
+    counted = cohorts.sum(axis=1)
+    found = np.repeat(counted[:, None], len(levels), axis=1)
+    waiting = np.flatnonzero(~observed.all(axis=1))
+    if not len(waiting):
+        return found
+    shares = seen_shares(cohorts, observed, pmf)
+    prior = guess(counted, shares)
+    for part in tasks.slices(len(waiting), _COHORTS_AT_ONCE):
+        rows = waiting[part]
+        found[rows] += _still_to_come(counted[rows], shares.take(rows), prior.take(rows), levels)
+    found[(shares.mean == 0) & np.isinf(prior.variance)] = np.nan
+    return found
+
+
+def _still_to_come(counted: Floats, shares: Shares, prior: Guess, levels: Floats) -> Floats:
+    """Sum the chances over runs of whole numbers, which are single where the numbers are small."""
+    edges = _edges(counted, shares, prior)
+    widths = np.diff(edges)
+    row, run = np.nonzero(widths)
+    rest = np.sqrt(edges[row, run] + 1) * np.sqrt(edges[row, run + 1]) - 1
+    rest = np.where(widths[row, run] == 1, edges[row, run], rest)
+
+    logs = np.full(widths.shape, -np.inf)
+    logs[row, run] = prior.take(row).log_density(counted[row] + rest)
+    informed = shares.mean[row] > 0
+    row, run, rest = row[informed], run[informed], rest[informed]
+    logs[row, run] += shares.take(row).log_chance(counted[row], rest)
+
+    cdf = np.cumsum(special.softmax(logs, axis=1) * widths, axis=1)
+    cdf = np.pad(cdf / cdf[:, -1:], [(0, 0), (1, 0)])
+    return np.floor([np.interp(levels, *line) for line in zip(cdf, edges, strict=True)])
+
+
+def _edges(counted: Floats, shares: Shares, prior: Guess) -> Floats:
+    """Lay the runs densely about the cohort's own estimate, and about its neighbour's."""
+    share = np.where(shares.mean > 0, shares.mean, 0.5)
+    own = (counted + 0.5) * (1 - share) / share
+    spread = 1 / (own + 0.5) + shares.log_variance(counted) / np.maximum(1 - share, 1e-9) ** 2
+    edges = [
+        np.broadcast_to(_EVERY_SCALE, (len(counted), len(_EVERY_SCALE))),
+        _about(own + 0.5, spread),
+        _about(np.exp(prior.mean), prior.variance) - counted[:, None],
+    ]
+    return np.sort(np.rint(np.hstack(edges).clip(0, _MOST)), axis=1)
+
+
+def _about(centre: Floats, log_variance: Floats) -> Floats:
+    return np.asarray(centre[:, None] * np.exp(np.sqrt(log_variance.clip(0, 1))[:, None] * _ABOUT))

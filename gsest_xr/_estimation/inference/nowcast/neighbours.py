@@ -1,0 +1,63 @@
+"""What the other cohorts say of a cohort's final count.
+
+The better known half of the cohorts show how much the logarithm of the count changes over each
+lag: their variogram. Each cohort then takes the one other that tells it most. That is the last
+well known one in a smooth outbreak, and the one a week earlier where weekdays matter.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from gsest_xr._estimation.inference.nowcast.shares import Shares
+from gsest_xr._types import Floats, Ints
+
+_LONGEST_LAG = 366
+_FREEDOM = 4  # tails so heavy that a surge in a cohort's own count overrules its neighbour
+
+
+class Guess(NamedTuple):
+    """Student's t for the logarithm of each final count. An infinite `variance` is ignorance."""
+
+    mean: Floats
+    variance: Floats
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(self.mean[rows], self.variance[rows])
+
+    def log_density(self, final: Floats) -> Floats:
+        """Return the log chance of each count, but for a constant."""
+        logs = np.log(final + 0.5)
+        far = (logs - self.mean) ** 2 / self.variance
+        return np.asarray(-logs - (_FREEDOM + 1) / 2 * np.log1p(far / _FREEDOM))
+
+
+def guess(counted: Floats, shares: Shares) -> Guess:
+    """Guess each cohort's final count without its own count."""
+    logs = np.log((counted + 0.5) / np.where(shares.mean > 0, shares.mean, 1))
+    noise = shares.log_variance(counted) + np.exp(-logs)
+    known = shares.mean >= np.median(shares.mean[shares.mean > 0])
+    change = _variogram(logs, known.astype(float))
+    reach = len(change)
+    by_offset = np.concatenate([change[::-1], [np.inf], change])
+    around = sliding_window_view(np.pad(noise, reach, constant_values=np.inf), len(by_offset))
+    waiting = np.flatnonzero(shares.mean < 1)
+    errors = around[waiting] + by_offset
+    mean, variance = logs.copy(), np.full(len(logs), np.inf)
+    variance[waiting] = errors.min(axis=1)
+    mean[waiting] = logs[(waiting + errors.argmin(axis=1) - reach).clip(0)]
+    return Guess(mean, variance)
+
+
+def _variogram(logs: Floats, known: Floats) -> Floats:
+    """Return the mean squared change over the lags from 1, if half of the `known` show it."""
+    lags = min(len(logs) - 1, _LONGEST_LAG)
+
+    def products(later: Floats, earlier: Floats) -> Floats:
+        return np.correlate(np.pad(later, (0, lags)), earlier)[1:].astype(float)
+
+    pairs, once, twice = products(known, known), known * logs, known * logs**2
+    squares = products(twice, known) + products(known, twice) - 2 * products(once, once)
+    enough = pairs >= known.sum() / 2
+    return np.where(enough, squares.clip(0) / np.maximum(pairs, 1), np.inf)

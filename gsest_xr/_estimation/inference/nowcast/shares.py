@@ -1,0 +1,138 @@
+"""What share of its final count a cohort has seen: a beta variable, since real cohorts differ.
+
+Its mean is the fit's probability of the cohort's window. Its spread is learnt, for each window,
+from the cohorts that have seen that window and more.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import special
+
+from gsest_xr._estimation.arrays import reciprocal
+from gsest_xr._solvers import tasks
+from gsest_xr._types import Bools, Floats, Ints
+
+# The spread is itself an estimate, and is averaged over by Gauss-Hermite quadrature.
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_NUMBERS_AT_ONCE = 2**20
+_REWEIGHTINGS = 4
+_MOST_CORRELATION = 0.99  # at 1 a cohort is seen wholly or not at all, which no beta can say
+
+
+class Shares(NamedTuple):
+    """Each cohort's `mean` share, and its variance over ``mean * (1 - mean)`` at each node.
+
+    That ratio is also the `correlation` of two of the cohort's observations being seen.
+    """
+
+    mean: Floats
+    correlation: Floats
+
+    def take(self, rows: Ints) -> Self:
+        return type(self)(self.mean[rows], self.correlation[rows])
+
+    def log_variance(self, counted: Floats) -> Floats:
+        """Return about the variance of the logarithm of ``counted / mean``, as a final count."""
+        typical = self.correlation[:, len(_NODES) // 2]
+        found = (1 - self.mean) * (1 / (counted + 0.5) + typical * reciprocal(self.mean))
+        return np.where(self.mean > 0, found, np.inf)
+
+    def log_chance(self, counted: Floats, rest: Floats) -> Floats:
+        """Return the log chance of seeing `counted` out of ``counted + rest``."""
+        total = 1 / self.correlation.T - 1
+        a, b = self.mean * total, (1 - self.mean) * total
+        ways = -special.betaln(counted + 1, rest + 1) - np.log1p(counted + rest)
+        each = special.betaln(counted + a, rest + b) - special.betaln(a, b)
+        top = each.max(axis=0)
+        return np.asarray(ways + top + np.log(_WEIGHTS / _WEIGHTS.sum() @ np.exp(each - top)))
+
+
+def seen_shares(cohorts: Floats, observed: Bools, pmf: Floats) -> Shares:
+    """Return the shares of one table's cohorts. Complete ones have 1, and blind ones 0."""
+    pmf = pmf / pmf.sum()
+    mean = observed.all(axis=1).astype(float)
+    correlation = np.zeros((len(cohorts), len(_NODES)))
+    partial = np.flatnonzero(observed.any(axis=1) & (mean == 0))
+    table = _Table.of(cohorts, observed, pmf)
+    packed = np.ascontiguousarray(np.packbits(observed[partial], axis=1))
+    keys = packed.view(f"V{packed.shape[1]}")[:, 0]
+    _, first, window = np.unique(keys, return_index=True, return_inverse=True)
+    means, correlations = np.empty(len(first)), np.empty((len(first), len(_NODES)))
+    for part in tasks.slices(len(first), _NUMBERS_AT_ONCE // len(cohorts)):
+        means[part], correlations[part] = table.shares(observed[partial[first[part]]].astype(float))
+    mean[partial], correlation[partial] = means[window], correlations[window]
+    return Shares(mean, correlation)
+
+
+class _Table(NamedTuple):
+    """The cohorts that have counts, with the `exposure` of each cell.
+
+    `lumpiness` is the sum of the squares of the cohorts' shares in that exposure.
+    """
+
+    cohorts: Floats
+    observed: Floats
+    pmf: Floats
+    exposure: Floats
+    lumpiness: Floats
+
+    @classmethod
+    def of(cls, cohorts: Floats, observed: Bools, pmf: Floats) -> Self:
+        live = cohorts.any(axis=1)
+        cohorts, windows = cohorts[live], observed[live].astype(float)
+        sizes = cohorts.sum(axis=1) * reciprocal(windows @ pmf)
+        exposure = np.maximum(sizes @ windows, 1)
+        return cls(cohorts, windows, pmf, exposure, sizes**2 @ windows / exposure**2)
+
+    def shares(self, windows: Floats) -> Shares:
+        """Add the error of the fit to the cohorts' own differences."""
+        # Half a count on either side, so that what has not happened yet is not ruled out.
+        seen, unseen = (
+            side @ self.pmf + 0.5 * side.sum(axis=1) / (side @ self.exposure)
+            for side in (windows, 1 - windows)
+        )
+        mean = seen / (seen + unseen)
+
+        def error(relative: Floats) -> Floats:
+            """Turn the cells' variances over their probabilities into the share's ratio."""
+            inside, outside = (
+                (side @ (self.pmf * relative) + 0.5 * (side @ relative) / (side @ self.exposure))
+                for side in (windows, 1 - windows)
+            )
+            return np.asarray(inside * unseen / seen + outside * seen / unseen)[:, None]
+
+        between = self._between(windows)
+        found = between * (1 + error(self.lumpiness)) + error(1 / self.exposure)
+        return Shares(mean, np.minimum(found, _MOST_CORRELATION))
+
+    def _between(self, windows: Floats) -> Floats:
+        """Estimate how cohorts differ in each window's share, by Williams's method of moments.
+
+        A cohort that saw more than the window has a squared Pearson residual whose mean is
+        ``1 + lever * correlation``. It has a say as far as it has seen what the window has not.
+        """
+        counted, reach = self.cohorts.sum(axis=1), self.observed @ self.pmf
+        share = (windows @ self.pmf)[:, None]
+        wider = (windows @ self.observed.T == windows.sum(axis=1, keepdims=True)) & (
+            reach > share + 1e-12
+        )
+        inside = share * reciprocal(reach) * wider
+        chance = counted * inside * (1 - inside)
+        squares = (windows @ self.cohorts.T - counted * inside) ** 2 * reciprocal(chance)
+        lever = (counted - 1).clip(0) * reciprocal(reach)
+        say = (chance > 0) * (reach - share) * reciprocal(1 - share)
+
+        found = np.zeros(share.shape)
+        for _ in range(_REWEIGHTINGS):
+            weights = say * lever / (1 + lever * found) ** 2
+            information = weights * lever
+            total = information.sum(axis=1, keepdims=True)
+            # The fit took one of the effective number of cohorts.
+            many = total**2 * reciprocal(np.sum(information**2, axis=1, keepdims=True))
+            freedom = np.maximum(many - 1, 1)
+            noise = weights.sum(axis=1, keepdims=True) * reciprocal(total)
+            whole = np.sum(weights * squares, axis=1, keepdims=True) * reciprocal(total)
+            found = (whole * (1 + 1 / freedom) - noise).clip(0, 1)
+        error = freedom / special.chdtri(freedom, special.ndtr(_NODES))
+        return np.asarray(((found + noise) * error - noise).clip(0))
