@@ -43,6 +43,7 @@ class DataArrayAccessor(Accessor[xr.DataArray]):
             "score",
             "loo",
             "to_arviz",
+            "to_graph",
             "plot",
         )
     }

@@ -30,6 +30,15 @@ def split(factor: Factor, most_steps: int) -> tuple[Nodes, Nodes] | None:
     return np.array([parent[children], children], np.int32), shortcuts
 
 
+def without_descendants(forest: Nodes, shortcuts: Nodes, totals: Floats) -> Floats:
+    """Return the values whose sums over each node and its descendants are `totals`."""
+    subtrees = np.array(totals, float).reshape(1, -1, 1)
+    add_along(shortcuts.take(np.argsort(shortcuts[1]), axis=1), True, -1.0, subtrees, subtrees)
+    own = subtrees.copy()
+    add_along(forest, True, -1.0, subtrees, own)
+    return own.ravel()
+
+
 @kernel
 def _find_shortcuts(
     start: Nodes, middle: Nodes, neighbour: Nodes, parent: Nodes, most_steps: int, found: Nodes
@@ -77,8 +86,8 @@ def _find_shortcuts(
 
 
 @kernel
-def add_along(edges: Nodes, backwards: bool, source: Floats, target: Floats) -> None:
-    """Add `source` at each tail to `target` at its head, or `backwards` from the last head.
+def add_along(edges: Nodes, backwards: bool, sign: float, source: Floats, target: Floats) -> None:
+    """Add `sign` times `source` at each tail to `target` at its head, or all `backwards`.
 
     Nodes lie along the middle of three axes. Within one array, that sums along a forest.
     """
@@ -89,4 +98,4 @@ def add_along(edges: Nodes, backwards: bool, source: Floats, target: Floats) -> 
             if backwards:
                 giver, taker = edges[1, count - 1 - step], edges[0, count - 1 - step]
             for column in range(source.shape[2]):
-                target[row, taker, column] += source[row, giver, column]
+                target[row, taker, column] += sign * source[row, giver, column]

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Any, Literal
 
 import xarray as xr
 
 from gsest_xr._accessors.base import Accessor
-from gsest_xr._labelled.calls import cdf
+from gsest_xr._labelled.calls import cdf, to_graph
 
 
 class AlongTheOrder(Accessor[xr.Dataset]):
@@ -59,3 +59,35 @@ class AlongTheOrder(Accessor[xr.Dataset]):
                [0.3, 0.1]])
         """
         return cdf.cdf(self._obj, ci_prob, tail, method)
+
+    def to_graph(self, graph: Any = None) -> Any:
+        """Return a graph whose nodes carry the variables of one table's cells.
+
+        This works on a fit and on the result of :meth:`cdf`, also after saving. The variables
+        keep their names, except that ``ci`` becomes ``ci_lower`` and ``ci_upper``, and each member
+        of a mixture gets its own, such as ``target_smooth``. Their values are plain Python
+        numbers, which GraphML can hold. Select one table from a batch first. If the support is a
+        graph times other dimensions, select one label of each of those.
+
+        Parameters
+        ----------
+        graph : igraph.Graph or networkx.DiGraph, optional
+            The graph that was the fit's order, with nodes of any type. It is copied, not changed.
+            If it has an attribute with the name of a variable and other values, that attribute
+            stays, and the variable's name gains the prefix ``gs_``, with a warning.
+
+        Returns
+        -------
+        igraph.Graph or networkx.DiGraph
+            The copy. Without `graph`, a new igraph of the fit's order, which may also be a line or
+            a grid. Its edges run from earlier cells to later, and ``name`` holds their labels.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> tree = nx.DiGraph([("animal", "bird"), ("animal", "fish")])
+        >>> counts = xr.DataArray([50, 30, 20], {"taxon": ["animal", "bird", "fish"]})
+        >>> counts.gs.fit(order=tree).gs.to_graph(tree).nodes["bird"]["pmf"]
+        0.3
+        """
+        return to_graph.to_graph(self._obj, graph)

@@ -31,12 +31,12 @@ class _Graph(NamedTuple):
         values = np.array(values, order="C")
         if upper == self.turned:
             if self.shortcuts.size:
-                add_along(self.shortcuts, False, values.copy(), values)
-            add_along(self.forest, False, values, values)
+                add_along(self.shortcuts, False, 1.0, values.copy(), values)
+            add_along(self.forest, False, 1.0, values, values)
         else:
-            add_along(self.forest, True, values, values)
+            add_along(self.forest, True, 1.0, values, values)
             if self.shortcuts.size:
-                add_along(self.shortcuts, True, values.copy(), values)
+                add_along(self.shortcuts, True, 1.0, values.copy(), values)
         return values
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gsest_xr._estimation.fitting import direction
 from gsest_xr._estimation.fitting.estimate import Recipe
-from gsest_xr._labelled.inputs import table_doubts
+from gsest_xr._labelled.inputs import graph_doubts, table_doubts
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.inputs.layout import Axis
 from gsest_xr._labelled.messages import show, warn
@@ -19,6 +19,9 @@ def raise_doubts(block: Block, counts: Floats, measure: Floats, recipe: Recipe) 
     for axis, line in enumerate(lines):
         # One fault draws one warning, and a code for "unknown" often runs against the order too.
         if _check_cells(block, counts, measure, line, axis):
+            continue
+        if doubt := graph_doubts.about_subtree_totals(block, counts, axis):
+            warn(doubt)
             continue
         directed = monotone and axis in recipe.order.axes and axis not in recipe.auto_axes
         if directed and not _check_negative_labels(block, counts, line, axis):

@@ -14,25 +14,35 @@ from gsest_xr._types import Nodes
 
 
 def is_graph(candidate: object) -> bool:
-    return _comes_from("igraph", candidate) or _comes_from("networkx", candidate)
+    return is_igraph(candidate) or _comes_from("networkx", candidate)
 
 
-def read(graph: Any) -> tuple[Index, Factor]:
-    """Return the labels of the nodes, in a topological order, and the factor on them."""
+def is_igraph(candidate: object) -> bool:
+    return _comes_from("igraph", candidate)
+
+
+def read(graph: Any) -> tuple[Index, Factor, Nodes | None]:
+    """Return the nodes' labels, the factor, and each node's place in it unless that is its own."""
     if not graph.is_directed():
         raise ValueError(
             "order is an undirected graph, so it does not say which cell comes first. Build it "
             "with igraph.Graph(..., directed=True) or as a networkx.DiGraph."
         )
-    nodes, edges = _from_igraph(graph) if _comes_from("igraph", graph) else _from_networkx(graph)
+    nodes, tail, head = nodes_and_edges(graph)
+    places = None
+    if (tail > head).any():
+        places = np.empty(len(nodes), np.int32)
+        places[_topological(graph, nodes, tail, head)] = np.arange(len(nodes))
+        tail, head = places[tail], places[head]
+    return nodes, Factor.from_edges(len(nodes), tail, head), places
+
+
+def nodes_and_edges(graph: Any) -> tuple[Index, Nodes, Nodes]:
+    """Return the nodes' labels, and the tails and heads of all edges but loops, as positions."""
+    nodes, tail, head = _from_igraph(graph) if is_igraph(graph) else _from_networkx(graph)
     check_distinct(nodes, "The graph", "Give each node a name of its own.")
-    edges = edges[edges[:, 0] != edges[:, 1]]
-    if (edges[:, 0] > edges[:, 1]).any():
-        sequence = _topological(graph, nodes, edges)
-        rank = np.empty(len(nodes), np.int32)
-        rank[sequence] = np.arange(len(nodes))
-        nodes, edges = nodes.take(sequence), rank[edges]
-    return nodes, Factor.from_edges(len(nodes), edges[:, 0], edges[:, 1])
+    proper = tail != head
+    return nodes, tail[proper], head[proper]
 
 
 def _comes_from(library: str, candidate: object) -> bool:
@@ -40,19 +50,22 @@ def _comes_from(library: str, candidate: object) -> bool:
     return library in sys.modules and isinstance(candidate, sys.modules[library].Graph)
 
 
-def _from_igraph(graph: Any) -> tuple[Index, Nodes]:
+def _from_igraph(graph: Any) -> tuple[Index, Nodes, Nodes]:
     _check_counts(graph.vcount(), graph.ecount())
     named = [key for key in ("name", "_nx_name") if key in graph.vs.attributes()]
     nodes = as_index(graph.vs[named[0]] if named else range(graph.vcount()))
     ends = np.fromiter(itertools.chain.from_iterable(graph.get_edgelist()), np.int32)
-    return nodes, ends.reshape(-1, 2)
+    return nodes, ends[::2], ends[1::2]
 
 
-def _from_networkx(graph: Any) -> tuple[Index, Nodes]:
-    _check_counts(len(graph), graph.number_of_edges())
-    number = {node: position for position, node in enumerate(graph)}
-    ends = np.fromiter(map(number.get, itertools.chain.from_iterable(graph.edges())), np.int32)
-    return as_index(graph), ends.reshape(-1, 2)
+def _from_networkx(graph: Any) -> tuple[Index, Nodes, Nodes]:
+    successors = [heads for _, heads in graph.adjacency()]
+    degrees = np.fromiter(map(len, successors), np.int64, len(successors))
+    _check_counts(len(graph), int(degrees.sum()))
+    number = dict(zip(graph, itertools.count()))
+    tails = np.fromiter((number[node] for node, _ in graph.adjacency()), np.int32)
+    head = np.fromiter(map(number.get, itertools.chain.from_iterable(successors)), np.int32)
+    return as_index(graph), tails.repeat(degrees), head
 
 
 def _check_counts(nodes: int, edges: int) -> None:
@@ -60,16 +73,18 @@ def _check_counts(nodes: int, edges: int) -> None:
     check_size(edges, "The graph has too many edges", "Drop edges that others imply.")
 
 
-def _topological(graph: Any, nodes: Index, edges: Nodes) -> Nodes:
+def _topological(graph: Any, nodes: Index, tail: Nodes, head: Nodes) -> Nodes:
     import igraph
 
-    if not _comes_from("igraph", graph) or graph.ecount() > len(edges):
+    if not is_igraph(graph) or graph.ecount() > len(tail):
+        edges = zip(tail.tolist(), head.tolist(), strict=True)
         graph = igraph.Graph(len(nodes), edges, directed=True)
     if graph.is_dag():
         return np.array(graph.topological_sorting(), np.int32)
     component = np.array(graph.connected_components("strong").membership)
-    tail, head = edges[np.argmax(component[edges[:, 0]] == component[edges[:, 1]])].tolist()
-    cycle = [show(nodes[node]) for node in [tail, *graph.get_shortest_paths(head, tail)[0]]]
+    edge = np.argmax(component[tail] == component[head])
+    start, end = int(tail[edge]), int(head[edge])
+    cycle = [show(nodes[node]) for node in [start, *graph.get_shortest_paths(end, start)[0]]]
     shown = cycle if len(cycle) <= 12 else [*cycle[:8], "...", *cycle[-2:]]
     raise ValueError(
         f"The graph has a cycle, so it is no order: {' -> '.join(shown)}. "

@@ -1,7 +1,7 @@
 """Read the arguments `order`, `dim`, `direction` and `gaps` against an array's labels."""
 
 import math
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gsest_xr._labelled.inputs import graphs
-from gsest_xr._labelled.inputs.arguments import as_names, check_choice, check_known
+from gsest_xr._labelled.inputs.arguments import as_names, check_known
 from gsest_xr._labelled.inputs.labels import holes, sequence
 from gsest_xr._labelled.inputs.labels.indexes import (
     Index,
@@ -26,17 +26,24 @@ from gsest_xr._labelled.inputs.labels.indexes import (
 )
 from gsest_xr._labelled.inputs.layout import ORIGIN, Axis, Layout, Origin, unless_trivial
 from gsest_xr._labelled.inputs.limits import MOST_CELLS, check_size
+from gsest_xr._labelled.inputs.order_arguments import directions_by_name, orders_by_name
 from gsest_xr._labelled.messages import listing, warn
 from gsest_xr._solvers.order import Factor
+from gsest_xr._types import Nodes
 
 _MOST_AUTO_AXES = 8
 
 
 class _Reading(NamedTuple):
-    """One factor, and the label of each of its cells."""
+    """One factor and its labels, with the `places` of those if they are out of sequence."""
 
     labels: Index
     factor: Factor
+    places: Nodes | None = None
+
+    @property
+    def in_sequence(self) -> Index:
+        return self.labels if self.places is None else self.labels.take(np.argsort(self.places))
 
 
 def read_layout(
@@ -54,8 +61,8 @@ def read_layout(
         "Name the support with dim= if other dimensions are separate tables, or use wider bins.",
     )
     indexes = {d: array.get_index(d) for d in dims}
-    orders = _orders_by_name(order, indexes)
-    directions = _directions_by_name(direction, indexes, complete)
+    orders = orders_by_name(order, indexes)
+    directions = directions_by_name(direction, indexes, complete)
 
     axes, relabelled = [], {}
     # Added cells are allocated for every table at once, unless the array is lazy.
@@ -81,6 +88,14 @@ def read_layout(
         check_size(
             math.prod(sizes[k] for k in dims), "The order has too many cells", "Fit a part of it."
         )
+        if sizes[d] > len(index) and any(name in orders for name in columns):
+            check_size(
+                math.prod(sizes.values()),
+                f"With the {sizes[d] - len(index):,} cells that the order adds to {d!r}, the "
+                "tables together have too many cells",
+                "Use a smaller graph or list, select fewer tables, or fit them lazily by using "
+                ".chunk() on the dimensions that are separate tables.",
+            )
         filled = sizes[d] > len(index) or (gaps is not None and index.dtype.kind in "iufmM")
         origin = _origin(array, d, stacked or d in orders or filled or is_ranked(index))
         cell = _cells(columns, readings)
@@ -129,51 +144,6 @@ def _check_bare(array: xr.DataArray, dim: Hashable) -> None:
             f"{listing(along)}. Use .set_index({{{dim!r}: [...]}}) to order by those, or give it "
             "a coordinate to accept that."
         )
-
-
-def _names(indexes: Mapping[Hashable, Index]) -> dict[Hashable, Hashable]:
-    """Map each support dimension, and each level of a stacked one, to its dimension."""
-    return {
-        name: dim
-        for dim, index in indexes.items()
-        for name in [dim, *(index.names if isinstance(index, pd.MultiIndex) else [])]
-    }
-
-
-def _orders_by_name(order: Any, indexes: Mapping[Hashable, Index]) -> dict[Hashable, Any]:
-    if isinstance(order, Mapping):
-        check_known("order", order, _names(indexes), "support dimensions")
-        orders = dict(order)
-    elif isinstance(order, str) or len(indexes) == 1:
-        orders = dict.fromkeys(indexes, order)
-    else:
-        raise ValueError(
-            f"A graph or list orders one dimension, but the support has {listing(indexes)}. "
-            "Say which with order={dim: ...}, or make the others separate tables with dim=."
-        )
-    for given in orders.values():
-        listed = isinstance(given, Iterable) and not isinstance(given, str | set | Mapping)
-        listed &= getattr(given, "ndim", 1) == 1
-        if not (
-            graphs.is_graph(given) or listed or (isinstance(given, str) and given == "product")
-        ):
-            raise ValueError(
-                "order must be 'product', a directed igraph or NetworkX graph, a list of labels, "
-                f"or a mapping from dimensions to those, not {given!r}. "
-                "Directions go in direction=."
-            )
-    return {name: given for name, given in orders.items() if not isinstance(given, str)}
-
-
-def _directions_by_name(
-    direction: Any, indexes: Mapping[Hashable, Index], may_choose: bool
-) -> dict[Hashable, str]:
-    names = _names(indexes)
-    given = direction if isinstance(direction, Mapping) else dict.fromkeys(names, direction)
-    check_known("direction", given, names, "support dimensions")
-    for way in given.values():
-        check_choice("direction", way, ["decreasing", "increasing", "none", *["auto"] * may_choose])
-    return {name: given.get(name, given.get(dim, "decreasing")) for name, dim in names.items()}
 
 
 def _read(
@@ -227,10 +197,11 @@ def _cells(columns: Mapping[Hashable, Index], readings: list[_Reading]) -> Any:
         return None
     places = []
     for (name, column), reading in zip(columns.items(), readings, strict=True):
-        places.append(locate(column, reading.labels))
-        if (places[-1] < 0).any():
+        found = locate(column, reading.labels)
+        places.append(found if reading.places is None else reading.places[found])
+        if (found < 0).any():
             raise ValueError(
-                f"{name!r} has the labels {listing(column[places[-1] < 0].unique())}, which its "
+                f"{name!r} has the labels {listing(column[found < 0].unique())}, which its "
                 f"order lacks; that has {listing(reading.labels)}. Add them to the graph or list, "
                 "or drop them from the data."
             )
@@ -252,7 +223,7 @@ def _complete(index: Index, reading: _Reading, cell: Any, is_graph: bool) -> tup
     if not lacking.any():
         return index, cell
     cell = np.append(cell, np.flatnonzero(lacking))
-    return reading.labels.take(cell), cell
+    return reading.in_sequence.take(cell), cell
 
 
 def _complete_stack(
@@ -262,7 +233,9 @@ def _complete_stack(
     index = array.get_index(dim)
     absent = math.prod(reading.factor.size for reading in readings) - len(index)
     if absent and gaps == "fill":
-        return pd.MultiIndex.from_product([r.labels for r in readings], names=index.names), None
+        return pd.MultiIndex.from_product(
+            [r.in_sequence for r in readings], names=index.names
+        ), None
     # A stack with no zeros in it most likely lists only what was seen.
     if absent and gaps is None and (array.chunks or (array.to_numpy() != 0).all()):
         warn(

@@ -20,6 +20,7 @@ from gsest_xr._labelled.inputs.limits import MOST_CELLS
 from gsest_xr._labelled.inputs.samplings import SAMPLINGS
 from gsest_xr._labelled.inputs.samplings.sampling import Design, Independent
 from gsest_xr._labelled.inputs.targets import Source, Targets
+from gsest_xr._labelled.results import compact_json
 from gsest_xr._solvers.order import Factor
 from gsest_xr._types import Floats, Ints
 
@@ -63,7 +64,7 @@ def stamped(fit: xr.Dataset, layout: Layout, targets: Targets, design: Design) -
         record["sampling"] = {"name": design.name, "dims": [str(dim) for dim in design.dims]}
         checksum = _checksum(json.dumps(record["sampling"]))
         fit[SAMPLING] = for_each_table(fit, checksum, "checksum of the sampling")
-    text = json.dumps(record, separators=(",", ":"))
+    text = compact_json.dumps(record)
     fit[SETUP] = for_each_table(fit, _checksum(text), "checksum of the order and targets")
     fit[SETUP].attrs["record"] = text
     fit.attrs[VERSION] = FORMAT_VERSION
@@ -110,7 +111,7 @@ def _describe(fit: xr.Dataset, layout: Layout, axis: Axis) -> dict[str, Any]:
                 "direction": axis.directions[position],
                 "labels": keys,
                 "places": places,
-                "edges": None if factor.links is None else factor.links.tolist(),
+                "edges": factor.links,
             }
         )
     return {"dim": str(axis.dim), "length": fit.sizes[axis.dim], "factors": factors}
@@ -144,13 +145,18 @@ def restored(data: xr.Dataset) -> Record:
     return Record(layout, record["members"], design, int(_checksum(text)), int(checksum))
 
 
-def restored_layout(data: xr.Dataset, variable: str) -> Layout:
-    """Read the layout alone, for a `variable` with all the cells, if it is that of every table."""
+def restored_layout(data: xr.Dataset, variable: str, *, sliced: bool = False) -> Layout:
+    """Read the layout alone, for a `variable` with all the cells, if it is that of every table.
+
+    If it may be `sliced`, dimensions from which one label was selected are left out.
+    """
     text, record = _parsed(data)
     checksums = data[SETUP].to_numpy()
     if (~np.isnan(checksums) & (checksums != _checksum(text))).any():
         raise joined_orders()
-    return Layout(tuple(_restore(data, variable, axis) for axis in record["axes"]))
+    dims = {str(dim) for dim in data[variable].dims}
+    axes = [axis for axis in record["axes"] if sliced and axis["dim"] in dims] or record["axes"]
+    return Layout(tuple(_restore(data, variable, axis) for axis in axes))
 
 
 def joined_orders() -> ValueError:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.labels import containers, spelling
 from gsest_xr._labelled.inputs.labels.door import Index, as_index, relabel
 from gsest_xr._labelled.messages import listing
 from gsest_xr._types import Ints
@@ -66,7 +66,8 @@ def plain(index: Index) -> Index:
 def as_text(index: Index) -> Index:
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
         return index.astype(str)
-    return pd.Index([str(label) for label in index.tolist()], dtype=object)
+    texts: Index = pd.Index(np.fromiter(map(str, index.tolist()), object, len(index)), dtype=object)
+    return texts
 
 
 def same(one: Index, other: Index) -> bool:
@@ -109,7 +110,7 @@ def _meaning(label: str, numbers: bool, single: bool) -> Hashable:
 
     Text alone is not read as numbers: the codes ``"250.1"`` and ``"250.10"`` differ.
     """
-    label = label.strip()
+    label = containers.respelled(label.strip())
     if ends := spelling.interval(label):
         return label[0], ends, label[-1]
     try:
@@ -158,7 +159,9 @@ def plain_coords(array: xr.DataArray) -> xr.Coordinates:
                     f"{name}_right": plain(values.right),
                 }
             for key, column in columns.items():
-                data = column.to_numpy().reshape(coordinate.shape)
+                data: Any = column.to_numpy().reshape(coordinate.shape)
+                if key == name and coordinate.dims == (name,) and is_text(column):
+                    data = pd.Index(data, dtype=object)  # spares xarray a search for dates
                 result = result.assign_coords({key: (coordinate.dims, data, coordinate.attrs)})
     for name, known in array.xindexes.items():
         if isinstance(known, xr.indexes.PandasIndex) and name in known.index.names:
