@@ -78,7 +78,7 @@ def _by_itself(view: View, longest: list[int], one_colour: bool) -> tuple[Module
     """Choose among the scales in `longest`, which are sorted by their size."""
     scales = view.scales
     graphs = [position for position in longest if scales[position].role == "graph"]
-    if graphs and one_colour:
+    if graphs:
         return network, graphs[:1]
     roles = ("line", "unordered") if view.form == "fit" else ("line",)
     lines = [position for position in longest if scales[position].role in roles]

@@ -19,7 +19,8 @@ def panel_size(picture: Picture) -> tuple[float, float]:
 def draw(picture: Picture, axes: Any) -> None:
     (scale,) = picture.scales
     steps = picture.tail is not None and scale.role == "line"
-    joined = scale.size > 1 and (steps or (scale.is_continuous and scale.role != "graph"))
+    between = scale.is_continuous and scale.role in ("line", "other")
+    joined = scale.size > 1 and (steps or between) and picture.words.categories is None
     for ax, panel in picture.panels(axes):
         whiskers.prepare(picture, ax, panel, "y")
         shifts = whiskers.offsets(len(picture.colours), 0.6 * (not scale.is_continuous))
@@ -35,10 +36,8 @@ def draw(picture: Picture, axes: Any) -> None:
         scale.annotate(ax.xaxis, 16 if picture.alone else 10)
         if not (joined or scale.is_continuous):
             ax.set_xlim(-0.5, scale.size - 0.5)
-    if steps and not picture.log:
-        for (ax,) in axes:
-            top = ax.get_ylim()[1]
-            ax.set_ylim(-0.02 * top, top)
+    if steps:
+        whiskers.start_at_nothing(picture, axes)
     picture.add_legend(axes, _keys(picture) if joined else whiskers.keys(picture))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gsest_xr._labelled.plots import whiskers
 from gsest_xr._labelled.plots.labels import short_labels
 from gsest_xr._labelled.plots.picture import Picture
-from gsest_xr._labelled.plots.style import PLAIN, SHADE, patch_key
+from gsest_xr._labelled.plots.style import PLAIN, SHADE, STRIPE, patch_key
 
 
 def panel_size(picture: Picture) -> tuple[float, float]:
@@ -29,7 +29,7 @@ def draw(picture: Picture, axes: Any) -> None:
                 ax.barh(rows + shift, series.counted, 0.6 / hues, color=colour, alpha=SHADE, lw=0)
             whiskers.points(ax, rows + shift, series, colour, "x")
         for row in rows[1::2]:
-            ax.axhspan(row - 0.5, row + 0.5, color="0.5", alpha=0.08, lw=0, zorder=0)
+            ax.axhspan(row - 0.5, row + 0.5, **STRIPE)
         ax.set_yticks([])
         for scale in picture.scales:
             ax.set_yticks(rows, short_labels(scale.numbers), **PLAIN)

@@ -1,21 +1,51 @@
 """Where the nodes of a graph stand, and which of a large graph's are drawn."""
 
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
 
 from gsest_xr._solvers.order import Factor
-from gsest_xr._types import Floats, Ints, Nodes
+from gsest_xr._types import Bools, Floats, Ints, Nodes
 
-_MOST_STEPS_TO_UNTANGLE = 3000  # of edges from one layer to the next
+_MOST_NODES = 300
 _MOST_NODES_IN_OWN_ROWS = 60
+_MOST_STEPS_TO_UNTANGLE = 3000  # of edges from one layer to the next
 
 
-def laid_out(factor: Factor) -> tuple[Floats, Floats, Nodes]:
-    """Return the positions of a small graph's nodes, and the edges to draw."""
-    factor = Factor(factor.size, _without_implied_edges(factor))
-    return *_positions(factor), factor.edges
+class Drawing(NamedTuple):
+    """The `nodes` that are drawn. Those that are not `shown` only join the others."""
+
+    nodes: Ints
+    shown: Bools
+    x: Floats
+    y: Floats
+    edges: Nodes
+
+    @property
+    def places(self) -> tuple[Floats, Floats]:
+        return self.x, self.y
 
 
-def outline(factor: Factor, chosen: Ints) -> tuple[Ints, Factor]:
+@lru_cache(maxsize=1)
+def drawing(graph: Factor, heaviest: tuple[int, ...], in_rows: bool) -> Drawing:
+    """Lay out the graph, or only its `heaviest` nodes if it is large.
+
+    With `in_rows`, the nodes stand at the heights 0, 1, 2 and so on: those of a lattice layer by
+    layer, and those of a tree branch by branch.
+    """
+    nodes, shown = np.arange(graph.size), np.ones(graph.size, bool)
+    if graph.size > (_MOST_NODES_IN_OWN_ROWS if in_rows else _MOST_NODES):
+        nodes, graph = _outline(graph, np.array(heaviest))
+        shown = np.isin(nodes, heaviest)
+    graph = Factor(graph.size, _without_implied_edges(graph))
+    x, y = _positions(graph)
+    if in_rows:
+        y = np.argsort(np.lexsort([y, x] if _is_lattice(graph) else [x, y])).astype(float)
+    return Drawing(nodes, shown, x, y, graph.edges)
+
+
+def _outline(factor: Factor, chosen: Ints) -> tuple[Ints, Factor]:
     """Return the `chosen` nodes and those at which the paths to them fork, and their order."""
     import igraph
 
@@ -45,6 +75,10 @@ def _without_implied_edges(factor: Factor) -> Nodes:
     return edges[:, sorted(needed, key=edges[0].__getitem__)]
 
 
+def _is_lattice(factor: Factor) -> bool:
+    return factor.edge_count > 1.3 * factor.size
+
+
 def _positions(factor: Factor) -> tuple[Floats, Floats]:
     """Layer the nodes by depth. Untangle a small lattice; in a tree give each leaf its own row.
 
@@ -54,7 +88,7 @@ def _positions(factor: Factor) -> tuple[Floats, Floats]:
 
     parent, depth = spanning_forest(factor.size, *factor.edges)
     steps = np.diff(depth[factor.edges], axis=0).sum()
-    if steps <= _MOST_STEPS_TO_UNTANGLE and factor.edge_count > 1.3 * factor.size:
+    if steps <= _MOST_STEPS_TO_UNTANGLE and _is_lattice(factor):
         import igraph
 
         graph = igraph.Graph(factor.size, factor.edges.T, directed=True)

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gsest_xr._labelled.plots import whiskers
 from gsest_xr._labelled.plots.picture import Picture, Values
 from gsest_xr._labelled.plots.style import ORANGE, PLAIN, SHADE, line_key, patch_key
 
@@ -22,9 +23,7 @@ def draw(picture: Picture, axes: Any) -> None:
         scale.annotate(ax.xaxis, 16 if picture.alone else 10)
         ax.set_ylabel(picture.words.quantity, **PLAIN)
     if picture.log or picture.shared:
-        for (ax,) in axes:
-            least = picture.value_range()[0] / 2 if picture.log else -0.02 * ax.get_ylim()[1]
-            ax.set_ylim(bottom=least)
+        whiskers.start_at_nothing(picture, axes)
     picture.add_legend(axes, _keys(picture))
 
 

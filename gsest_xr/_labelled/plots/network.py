@@ -1,161 +1,179 @@
-"""A graph, in layers from left to right.
+"""A graph, in layers from left to right, with discs that show the estimate.
 
-Discs show the estimate, rings the unconstrained one, and a halo reaches from one bound to the
-other. Of a large graph only the heaviest nodes are drawn.
+Without intervals, rings show the unconstrained estimate. With them, or with a hue, each node has
+a row in a forest plot beside the graph. Of a large graph only the heaviest nodes are drawn.
 """
 
-from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gsest_xr._labelled.plots import layers, style
+from gsest_xr._labelled.plots import layers, style, whiskers
 from gsest_xr._labelled.plots.labels import short_labels
+from gsest_xr._labelled.plots.layers import Drawing
 from gsest_xr._labelled.plots.picture import Picture, Values
 from gsest_xr._labelled.plots.style import ORANGE, PLAIN
-from gsest_xr._solvers.order import Factor
-from gsest_xr._types import Bools, Floats, Ints, Nodes
+from gsest_xr._types import Floats
 
-_MOST_NODES = 300
-_MOST_NODES_ALL_NAMED = 100
 _HEAVIEST = 30
+_MOST_NODES_ALL_NAMED = 100
 _ROWS_OF_TEXT = 64
-_LETTERS_ACROSS = 120
-_HALO = "0.82"
-
-
-class _Drawing(NamedTuple):
-    """The `nodes` that are drawn. Those that are not `shown` only join the others."""
-
-    nodes: Ints
-    shown: Bools
-    x: Floats
-    y: Floats
-    edges: Nodes
+_TEXT_SIZE = 8
+_FOREST_SHARE = 0.36  # of the width
+_FORK: dict[str, Any] = {"marker": "o", "ls": "", "color": "0.65", "ms": 3}
 
 
 def panel_size(picture: Picture) -> tuple[float, float]:
-    return 9.0, float(np.clip(1.2 + 0.18 * (np.ptp(_drawing(picture).y) + 1), 3.5, 11))
+    row = max(0.18, 0.12 * len(picture.colours))
+    return 9.0, float(np.clip(1.2 + row * (np.ptp(_drawing(picture).y) + 1), 3.5, 11))
 
 
 def draw(picture: Picture, axes: Any) -> None:
     from matplotlib.collections import LineCollection
 
-    (scale,), words, drawing = picture.scales, picture.words, _drawing(picture)
-    nodes, shown, x, y, edges = drawing
-    labels, segments = short_labels(scale.labels.take(nodes)), np.column_stack([x, y])[edges.T]
-    heading = scale.title
-    if not shown.all() or len(nodes) < scale.size:
-        heading += f": the {shown.sum()} heaviest of {scale.size:,} nodes"
+    (scale,), drawing, in_rows = picture.scales, _drawing(picture), _in_rows(picture)
+    nodes, segments = drawing.nodes[drawing.shown], np.column_stack(drawing.places)[drawing.edges.T]
+    x, y = (place[drawing.shown] for place in drawing.places)
+    picture = picture._replace(values=picture.values.take((..., nodes)))
+    names, heading = np.array(short_labels(scale.labels.take(nodes))), scale.title
+    if len(nodes) < scale.size:
+        heading += f": the {len(nodes)} heaviest of {scale.size:,} nodes"
 
     for ax, panel in picture.panels(axes):
-        values = panel.take((0, nodes))
-        rank = np.argsort(np.nan_to_num(values.estimate), kind="stable")  # the largest on top
-        rank = rank[shown[rank]]
-        ax.add_collection(LineCollection(list(segments), color="0.75", lw=0.8, zorder=1))
-        discs, radius = _discs(picture, ax, x[rank], y[rank], values.take(rank))
-        if not shown.all():
-            ax.plot(x[~shown], y[~shown], "o", color="0.7", ms=3, zorder=2)
-        names = [_name(labels[node], values.take(node)) for node in rank]
-        right = _name_nodes(ax, x[rank], y[rank], names, radius, max(x.max(), 1))
-        margin = max(1, np.ptp(y) / 40)
-        ax.set(xlim=(-0.05 * right, right), ylim=(y.max() + margin, y.min() - margin))
+        rank = np.argsort(np.nan_to_num(panel.estimate).max(0), kind="stable")  # largest on top
+        width = 0.8 / _crowding(len(x))
+        ax.add_collection(LineCollection(list(segments), color="0.75", lw=width, zorder=1))
+        ax.plot(*(place[~drawing.shown] for place in drawing.places), **_FORK)
+        margin = 0.7 if in_rows else max(1, np.ptp(drawing.y) / 40)
+        ax.set_ylim(drawing.y.max() + margin, drawing.y.min() - margin)
+        finish = _with_forest if in_rows else _with_rings
+        finish(picture, ax, x[rank], y[rank], names[rank].tolist(), panel.take((..., rank)))
         ax.set_axis_off()
         ax.set_title(f"{heading}\n{ax.get_title()}".strip(), fontsize="medium", **PLAIN)
-        key = words.quantity if picture.tail else f"estimated {words.quantity}"
-        ax.figure.colorbar(discs, ax=ax, shrink=0.6).set_label(key, **PLAIN)
 
-    place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "ncols": 4, "alignment": "left"}
-    note = words.note if picture.values.bounds else ""
-    style.legend(axes[0, 0], _keys(picture, drawing), note, **place)
+    keys = picture.hue_keys() | (whiskers.keys(picture) if in_rows else _ring_keys(picture))
+    if not drawing.shown.all():
+        keys["common ancestor"] = style.line_key(**_FORK)
+    place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "alignment": "left"}
+    note = picture.words.note if picture.values.bounds else ""
+    style.legend(axes[0, 0], keys, note, ncols=2 if len(keys) > 3 else 3, **place)
 
 
-def _drawing(picture: Picture) -> _Drawing:
+def _in_rows(picture: Picture) -> bool:
+    return picture.values.bounds is not None or picture.hue is not None
+
+
+def _drawing(picture: Picture) -> Drawing:
     graph = picture.scales[0].graph
     assert graph is not None
     weight = np.nan_to_num(picture.values.estimate).max(axis=(0, 1))
     heaviest = np.argsort(-weight, kind="stable")[:_HEAVIEST]
-    return _drawing_of(graph, tuple(heaviest.tolist()))
+    return layers.drawing(graph, tuple(heaviest.tolist()), _in_rows(picture))
 
 
-@lru_cache(maxsize=1)
-def _drawing_of(graph: Factor, heaviest: tuple[int, ...]) -> _Drawing:
-    if graph.size <= _MOST_NODES:
-        return _Drawing(np.arange(graph.size), np.ones(graph.size, bool), *layers.laid_out(graph))
-    nodes, graph = layers.outline(graph, np.array(heaviest))
-    return _Drawing(nodes, np.isin(nodes, heaviest), *layers.laid_out(graph))
-
-
-def _discs(picture: Picture, ax: Any, x: Floats, y: Floats, values: Values) -> tuple[Any, Floats]:
-    """Draw the nodes, and return the discs and how far each node reaches, in points."""
-    norm, crowding = picture.colour_scale(), max(1.0, len(x) / 100) ** 0.25
-    power = 3 if picture.log else 1  # keeps the many small values of a log scale small
-    areas = values.map(lambda value: np.ma.filled(norm(value), 0).clip(0) ** power)
-    largest = areas.finite().max(initial=1)
-    areas = areas.map(lambda area: 12 / crowding**2.5 + 420 / crowding * area / largest)
-    discs = ax.scatter(
-        x, y, areas.estimate, values.estimate, norm=norm, cmap="viridis", lw=0, zorder=2
-    )
-    if values.empirical is not None and areas.empirical is not None:
-        seen = values.empirical > 0
-        ax.scatter(x[seen], y[seen], areas.empirical[seen], fc="none", ec=ORANGE, lw=0.9, zorder=3)
-    if values.bounds:
-        ax.scatter(x, y, areas.upper, color=_HALO, lw=0, zorder=1.5)
-    reach = np.nanmax([area for area in areas if area is not None], axis=0, initial=0)
-    return discs, np.sqrt(reach) / 2
-
-
-def _name(label: str, value: Values) -> str:
-    if not value.bounds:
-        return label
-    return (
-        f"{label}  {_short(value.estimate)} ({_short(value.bounds[0])}, {_short(value.bounds[1])})"
-    )
-
-
-def _short(number: Any) -> str:
-    return np.format_float_positional(number, 2, fractional=False, trim="-")
-
-
-def _name_nodes(
-    ax: Any, x: Floats, y: Floats, names: list[str], radius: Floats, deepest: float
-) -> float:
-    """Name the nodes from the last, while there is room, and return the right end of the axis."""
-    share = (np.array([len(name) for name in names]) + 3) / _LETTERS_ACROSS
-    width = max(1.1 * deepest, (x / (1 - share.clip(None, 0.6))).max())
-    row, right = max(np.ptp(y), 1) / _ROWS_OF_TEXT, x + share * width
-    most = len(x) if len(x) <= _MOST_NODES_ALL_NAMED else _HEAVIEST
-    chosen: list[int] = []
+def _with_forest(
+    picture: Picture, ax: Any, x: Floats, y: Floats, names: list[str], values: Values
+) -> None:
+    if picture.hue:
+        ax.scatter(x, y, 16, color=style.GREY, lw=0, zorder=2)
+    else:
+        _discs(picture, ax, x, y, values.estimate[0], _areas(picture, values.estimate[0], 150))
+    start = 1 - _FOREST_SHARE
     for node in reversed(range(len(x))):
-        level = abs(y[chosen] - y[node]) < row
-        if (
-            len(chosen) == most
-            or (level & (x[chosen] < right[node]) & (x[node] < right[chosen])).any()
-        ):
-            continue
-        chosen.append(node)
+        place = {"textcoords": ("axes fraction", "data"), "ha": "right", "va": "center"}
         ax.annotate(
             names[node],
             (x[node], y[node]),
-            (radius[node] + 3, 0),
+            (start - 0.01, y[node]),
+            size=_TEXT_SIZE,
+            **place,
+            **PLAIN,
+        )
+    for row in np.sort(y)[::2]:
+        ax.axhspan(row - 0.5, row + 0.5, **style.STRIPE)
+    graph_share = max(0.15, start - 0.02 - _widths(ax, names).max())
+    ax.set_xlim(np.array([-0.03, 0.97]) * max(x.max(), 1) / graph_share)
+
+    forest = ax.inset_axes([start, 0, _FOREST_SHARE, 1], ylim=ax.get_ylim(), yticks=[])
+    forest.set_facecolor("none")
+    whiskers.prepare(picture, forest, values, "x")
+    shifts = whiskers.offsets(len(picture.colours), 0.8)
+    for (colour, series), shift in zip(picture.series(values), shifts, strict=True):
+        whiskers.points(forest, y + shift, series, colour, "x", 4)
+    if not picture.log:
+        forest.set_xlim(np.array([-0.03, 1.04]) * (picture.values.finite().max() or 1))
+    forest.grid(axis="x", color="0.9", lw=0.6)
+    forest.set_axisbelow(True)
+
+
+def _with_rings(
+    picture: Picture, ax: Any, x: Floats, y: Floats, names: list[str], values: Values
+) -> None:
+    values = values.take(0)
+    area = ring = _areas(picture, values.estimate, 420)
+    discs = _discs(picture, ax, x, y, values.estimate, area)
+    if values.empirical is not None:
+        ring, seen = _areas(picture, values.empirical, 420), values.empirical > 0
+        ax.scatter(x[seen], y[seen], ring[seen], fc="none", ec=ORANGE, lw=0.9, zorder=3)
+    share = _widths(ax, names) + 0.025
+    width = max(1.1 * x.max(), (x / (1 - share.clip(None, 0.6))).max(), 1)
+    for node in _without_overlap(x, x + share * width, y):
+        ax.annotate(
+            names[node],
+            (x[node], y[node]),
+            (np.sqrt(np.nanmax([area[node], ring[node], 0])) / 2 + 3, 0),
             textcoords="offset points",
             va="center",
-            fontsize=8,
+            fontsize=_TEXT_SIZE,
             bbox={"fc": "white", "ec": "none", "alpha": 0.75, "pad": 0.6},
             **PLAIN,
         )
-    return float(width)
+    ax.set_xlim(-0.05 * width, width)
+    bar = ax.figure.colorbar(discs, ax=ax, shrink=0.6)
+    bar.set_label(f"estimated {picture.words.quantity}", **PLAIN)
 
 
-def _keys(picture: Picture, drawing: _Drawing) -> dict[str, Any]:
-    def disc(**look: Any) -> Any:
-        return style.line_key(marker="o", ls="", **look)
+def _discs(picture: Picture, ax: Any, x: Floats, y: Floats, values: Floats, areas: Floats) -> Any:
+    norm = picture.colour_scale()
+    return ax.scatter(x, y, areas, values, norm=norm, cmap="viridis", lw=0, zorder=2)
 
-    keys = {"estimate": disc(color="#2A788E")}
+
+def _areas(picture: Picture, values: Floats, largest: float) -> Any:
+    crowding = _crowding(len(values))
+    power = 3 if picture.log else 1  # keeps the many small values of a log scale small
+    share = np.ma.filled(picture.colour_scale()(values), 0).clip(0) ** power
+    return 12 / crowding**2.5 + largest / crowding * share
+
+
+def _widths(ax: Any, names: list[str]) -> Floats:
+    """Measure `names` as shares of the width of `ax`."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font = FontProperties(size=_TEXT_SIZE)
+    points = [text_to_path.get_text_width_height_descent(name, font, False)[0] for name in names]
+    return np.array(points) / float(ax.bbox.width * 72 / ax.figure.dpi)
+
+
+def _crowding(nodes: int) -> float:
+    return float(max(1.0, nodes / _MOST_NODES_ALL_NAMED) ** 0.25)
+
+
+def _without_overlap(left: Floats, right: Floats, y: Floats) -> list[int]:
+    """Choose the nodes to name, from the last, as long as their names find room."""
+    row = max(np.ptp(y), 1) / _ROWS_OF_TEXT
+    most = len(y) if len(y) <= _MOST_NODES_ALL_NAMED else _HEAVIEST
+    chosen: list[int] = []
+    for node in reversed(range(len(y))):
+        level = abs(y[chosen] - y[node]) < row
+        near = level & (left[chosen] < right[node]) & (left[node] < right[chosen])
+        if len(chosen) < most and not near.any():
+            chosen.append(node)
+    return chosen
+
+
+def _ring_keys(picture: Picture) -> dict[str, Any]:
+    keys = {"estimate": style.line_key(marker="o", ls="", color="#2A788E")}
     if picture.values.empirical is not None:
-        keys[picture.words.empirical] = disc(color=ORANGE, mfc="none")
-    if picture.values.bounds:
-        keys[f"upper end of the {picture.words.interval}"] = disc(color=_HALO, ms=10)
-    if not drawing.shown.all():
-        keys["common ancestor"] = disc(color="0.7", ms=3)
+        keys[picture.words.empirical] = style.line_key(marker="o", ls="", color=ORANGE, mfc="none")
     return keys

@@ -60,16 +60,17 @@ def _scales(
     found, levels = [], answer.levels(dim)
     for labels in levels:
         selected = factors.get(labels.name)
-        if selected:
+        role = _role(selected, labels.nunique())
+        if selected and role != "unordered":
             keys = selected.places
         elif labels.dtype.kind in "iufmM":
             keys = labels.factorize(sort=True, use_na_sentinel=False)[0]
         else:
             keys = labels.factorize(use_na_sentinel=False)[0]
         _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-        scale = Scale.of(answer.data, labels.name, first)
-        scale = scale._replace(to_scale=scale.ends is not None)
-        found.append((_in_order(scale, selected) if selected else scale, place))
+        scale = Scale.of(answer.data, labels.name, first, role)
+        graph = selected.factor if selected else None
+        found.append((scale._replace(graph=graph, to_scale=scale.ends is not None), place))
     cells = np.array([place for _, place in found])
     if np.unique(cells, axis=1).shape != cells.shape:
         raise ValueError(
@@ -79,13 +80,13 @@ def _scales(
     return found
 
 
-def _in_order(scale: Scale, selected: Selected) -> Scale:
-    """A few nodes of a graph are shown without it, since the paths between them may be gone."""
-    factor = selected.factor
-    role: Role = "unordered"
-    if selected.ordered and (factor.is_chain or scale.size == factor.size):
-        role = "line" if factor.is_chain else "graph"
-    return scale._replace(role=role, graph=factor)
+def _role(selected: Selected | None, size: int) -> Role:
+    """Some nodes of a graph are shown without it, since the paths between them may be gone."""
+    if selected is None:
+        return "other"
+    if selected.ordered and selected.factor.is_chain:
+        return "line"
+    return "graph" if selected.ordered and size == selected.factor.size else "unordered"
 
 
 def _with_line(scales: list[Scale], line: int | None) -> list[Scale]:
@@ -132,7 +133,7 @@ def _words(answer: Answer, scales: list[Scale]) -> Words:
     if answer.form == "cdf":
         upper = attrs.get("tail") == "upper"
         quantity = "upper-tail probability" if upper else "cumulative probability"
-        if any(scale.role == "graph" for scale in scales):
+        if [scale.role for scale in scales if scale.role in ("line", "graph")] == ["graph"]:
             quantity = f"probability of a node and its {'descendants' if upper else 'ancestors'}"
     elif answer.form == "nowcast":
         quantity = "count"

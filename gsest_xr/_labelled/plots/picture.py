@@ -107,11 +107,13 @@ class Picture(NamedTuple):
         for place, colour in enumerate(self.colours):
             yield colour, panel.take(place)
 
+    def hue_keys(self) -> dict[str, Any]:
+        lines = (style.line_key(color=colour, lw=3) for colour in self.colours)
+        return dict(zip(self.hue.captions() if self.hue else [], lines, strict=False))
+
     def add_legend(self, axes: Any, keys: dict[str, Any], beside: bool = False) -> None:
         """Explain the colours, and then the marks in `keys`."""
-        if self.hue:
-            lines = (style.line_key(color=colour, lw=3) for colour in self.colours)
-            keys = dict(zip(self.hue.captions(), lines, strict=True)) | keys
+        keys = self.hue_keys() | keys
         first, note = axes[0, 0], self.words.note if self.words.interval in keys else ""
         many = len(keys) > _MOST_KEYS_INSIDE
         if not self.alone and first.figure.get_constrained_layout():

@@ -7,6 +7,7 @@ BLUE, ORANGE = "#0072B2", "#D55E00"
 _PALETTE = [BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 GREY = "0.3"
 SHADE = 0.2  # the opacity of a band
+STRIPE: dict[str, Any] = {"color": "0.5", "alpha": 0.08, "lw": 0, "zorder": 0}
 # Users' labels are never read as mathematics, whatever dollar signs they hold.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 

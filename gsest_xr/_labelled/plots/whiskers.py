@@ -1,4 +1,4 @@
-"""Intervals whose ends may be open, and estimates as points on them."""
+"""The axis of values, intervals whose ends may be open, and estimates as points on them."""
 
 from typing import Any
 
@@ -19,6 +19,9 @@ def prepare(picture: Picture, ax: Any, panel: Values, axis: str, floor: bool = F
     if picture.log:
         ax.set(**{f"{axis}scale": "log"})
     picture.words.annotate(getattr(ax, f"{axis}axis"))
+    if categories := picture.words.categories:
+        ax.set(**{f"{axis}lim": (-0.5, len(categories) - 0.5)})
+        return
     values = picture.values if picture.shared else panel
     if values.bounds is None or not np.isinf(values.bounds).any():
         return
@@ -28,6 +31,13 @@ def prepare(picture: Picture, ax: Any, panel: Values, axis: str, floor: bool = F
     room = (greatest - least or 1) * np.where(np.isinf(values.bounds).reshape(2, -1).any(1), 3, 1)
     limits = np.array([least, greatest]) + room * [-0.05 * (picture.log or not floor), 0.05]
     ax.set(**{f"{axis}lim": np.exp(limits) if picture.log else limits})
+
+
+def start_at_nothing(picture: Picture, axes: Any) -> None:
+    """Start each vertical axis of probabilities at 0, or at the least that a log scale needs."""
+    for (ax,) in axes:
+        least = picture.value_range()[0] / 2 if picture.log else -0.02 * ax.get_ylim()[1]
+        ax.set_ylim(bottom=least)
 
 
 def closed(ax: Any, places: Any, series: Values, colour: Any, axis: str) -> list[Floats]:
