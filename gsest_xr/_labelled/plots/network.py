@@ -152,7 +152,7 @@ def _widths(ax: Any, names: list[str]) -> Floats:
 
     font = FontProperties(size=_TEXT_SIZE)
     points = [text_to_path.get_text_width_height_descent(name, font, False)[0] for name in names]
-    return np.array(points) / float(ax.bbox.width * 72 / ax.figure.dpi)
+    return np.asarray(np.array(points) * ax.figure.dpi / 72 / ax.bbox.width)
 
 
 def _crowding(nodes: int) -> float:

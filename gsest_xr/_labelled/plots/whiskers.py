@@ -57,8 +57,10 @@ def closed(ax: Any, places: Any, series: Values, colour: Any, axis: str) -> list
 def points(ax: Any, places: Any, series: Values, colour: Any, axis: str, size: float = 5) -> None:
     """Draw each estimate as a dot on its interval, and the unconstrained one as a diamond."""
     if bounds := closed(ax, places, series, colour, axis):
-        lines = ax.hlines if axis == "x" else ax.vlines
-        lines(places, *bounds, color=colour, lw=size / 3)
+        # One broken line, since a legend keeps clear of lines but not of collections of them.
+        ends = np.column_stack([*bounds, np.full(len(places), np.nan)]).ravel()
+        look = {"color": colour, "lw": size / 3, "solid_capstyle": "butt"}
+        ax.plot(*_pair(np.repeat(places, 3), ends, axis), **look)
     ax.plot(*_pair(places, series.estimate, axis), "o", color=colour, ms=size, mew=0, zorder=3)
     if series.empirical is not None:
         ax.plot(*_pair(places, series.empirical, axis), color=colour, ms=1.3 * size, **_EMPIRICAL)

@@ -9,12 +9,7 @@ from numpy.testing import assert_allclose
 import gsest_xr as gs
 from tests.cases import table
 from tests.fits import FITS, INTERVALS
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
+from tests.labelled.plots.reading import covered, keys, ticks
 
 
 def test_a_line_shows_frequencies_estimate_and_band():
@@ -129,3 +124,79 @@ def test_the_bands_level_stays_text_under_tex():
     assert {text.get_text(): text.get_usetex() for text in legend.texts}[
         "95% band (asymptotic)"
     ] is False
+
+
+def test_a_legend_says_whether_the_band_is_simultaneous_or_pointwise():
+    counts = table([50, 40, 30])
+    assert "simultaneous" in counts.gs.band().gs.plot().get_legend().get_title().get_text()
+    ax = counts.gs.band(method="pointwise", seed=0).gs.plot()
+    assert keys(ax)[-1] == "95% pointwise interval"
+    assert not ax.get_legend().get_title().get_text()
+
+
+def test_heat_maps_add_the_width_of_a_band_and_still_return_three_axes():
+    band = table([[30, 12, 2], [9, 1, 0]]).gs.band(method="exact")
+    width = band.ci.diff("ci_bound").squeeze("ci_bound")
+    first, _, _ = band.gs.plot()
+    (added,) = (ax for ax in first.figure.axes if ax.get_title().startswith("width"))
+    assert_allclose(added.collections[0].get_array(), width)
+    three, four = (band.gs.plot(ax=plt.subplots(1, count)[1]) for count in (3, 4))
+    assert [ax.get_title() for ax in four] == [*(ax.get_title() for ax in three), added.get_title()]
+
+
+def test_x_turns_a_grid_into_lines_on_one_range():
+    band = table([[30, 12, 2], [9, 1, 0]]).gs.band(method="exact")
+    axes = band.gs.plot(x="x")
+    assert [ax.get_title() for ax in axes] == ["y = 0", "y = 1", "y = 2"]
+    assert len({ax.get_ylim() for ax in axes}) == 1
+    for y, ax in enumerate(axes):
+        assert_allclose(ax.lines[1].get_ydata(), band.pmf.sel(y=y))
+        assert_allclose(covered(ax.collections[0], 1), band.ci.sel(x=1, y=y), atol=1e-3)
+
+
+def test_hue_gives_each_label_a_colour():
+    fit = table([[30, 12, 2], [9, 1, 0]]).gs.fit()
+    ax = fit.gs.plot(hue="y")
+    estimates = ax.lines[1::2]
+    assert_allclose([line.get_ydata() for line in estimates], fit.pmf.T)
+    assert keys(ax)[:3] == ["y = 0", "y = 1", "y = 2"]
+    colours = [line.get_color() for line in estimates]
+    assert [key.get_color() for key in ax.get_legend().legend_handles[:3]] == colours
+    assert len(set(colours)) == 3
+
+
+def test_x_may_be_a_batch():
+    fit = table([[30, 12], [9, 1], [5, 5]]).gs.fit(dim="y")
+    assert_allclose([ax.lines[0].get_ydata() for ax in fit.gs.plot(x="x")], fit.pmf.T)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"x": "age"}, r"x must be one of the dimensions \['x', 'y'\], not 'age'"),
+        ({"hue": ["x"]}, "hue must be one of the dimensions"),
+        ({"x": "y", "hue": "y"}, "both name 'y'"),
+        ({"hue": "x"}, r"60 lines, and the limit is 12. Pass it as x="),
+        ({"x": "y"}, r"60 facets along \['x'\].*x= or hue="),
+    ],
+)
+def test_bad_dimensions_name_the_mend_and_open_no_figure(options, message):
+    with pytest.raises(ValueError, match=message):
+        table(np.ones((60, 2))).gs.fit(dim="y").gs.plot(**options)
+    assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize(
+    ("edges", "labels"),
+    [
+        ([17.6234, 21.2049, 36.87], ["(17.6, 21.2]", "(21.2, 36.9]"]),
+        ([100.41, 100.62, 250.5], ["(100.4, 100.6]", "(100.6, 250]"]),
+        ([0, 2.5, 12345.678, np.inf], ["(0, 2.5]", "(2.5, 12346]", "(12346, ∞]"]),
+        ([1.00001, 1.00002, 3], ["(1.00001, 1.00002]", "(1.00002, 3]"]),
+    ],
+)
+def test_bins_are_rounded_to_what_tells_them_apart(edges, labels):
+    counts = xr.DataArray([50, 30, 20][: len(labels)], {"bmi": pd.IntervalIndex.from_breaks(edges)})
+    assert ticks(counts.gs.fit().gs.plot().xaxis) == labels
+    facets = counts.expand_dims(x=2).gs.fit(dim="x").gs.plot()
+    assert [ax.get_title() for ax in facets] == [f"bmi = {label}" for label in labels]
