@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gsest_xr._solvers.jit import at, inlined, kernel
+from gsest_xr._solvers.jit import at, deferred, inlined, kernel
 from gsest_xr._types import Floats, Ints
 
 
-@kernel
+@deferred
 def project(mass: Floats, measure: Floats, level: Floats) -> None:
     """Fill `level` with each row's projection.
 
@@ -43,7 +43,8 @@ def project(mass: Floats, measure: Floats, level: Floats) -> None:
 @inlined
 def _pooling_cost(s: float, w: float, other_s: float, other_w: float) -> float:
     """Return the rise in squared error from giving two blocks one mean."""
-    return (s / w - other_s / other_w) ** 2 * w * other_w / (w + other_w)
+    gap = s / w - other_s / other_w
+    return gap * gap * w * other_w / (w + other_w)
 
 
 @inlined
@@ -94,7 +95,7 @@ def _tie_runs(
     return runs + 1 if w > 0 else 0
 
 
-@kernel
+@deferred
 def remove_each(
     mass: Floats, measure: Floats, level: Floats, drop: Floats, energy: Floats, pool: Floats
 ) -> None:

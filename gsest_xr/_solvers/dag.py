@@ -9,7 +9,7 @@ cancels flow. Levels are optimal when a flow within their blocks leaves no exces
 import numpy as np
 
 from gsest_xr._solvers.graph import Graph
-from gsest_xr._solvers.jit import kernel
+from gsest_xr._solvers.jit import at, deferred, inlined
 from gsest_xr._types import Floats, Nodes
 
 # Distances of nodes that are outside the region or cut off from every deficit, and of
@@ -18,38 +18,40 @@ _AWAY = 2**30
 _UNSEEN = _AWAY + 1
 
 
-@kernel
+@inlined
 def _sort_by_distance(
     graph: Graph, flow: Floats, excess: Floats, live: Nodes, distance: Nodes, found: Nodes
 ) -> int:
     """Sort `live` by distance to a deficit, and return how many nodes can reach one."""
     start, middle, neighbour, edge = graph
     count = 0
-    for node in live:
+    for i in range(len(live)):
+        node = at(live[i])
         distance[node] = _UNSEEN
         if excess[node] < 0:
-            distance[node], found[count] = 0, node
+            distance[node], found[at(count)] = 0, node
             count += 1
     done = 0
     while done < count < len(live):
-        node = found[done]
+        node = at(found[at(done)])
         done += 1
-        for arc in range(start[node], start[node + 1]):
-            other = neighbour[arc]
-            if distance[other] == _UNSEEN and (arc < middle[node] or flow[edge[arc]] > 0):
-                distance[other], found[count] = distance[node] + 1, other
+        for arc in range(start[node], start[at(node + 1)]):
+            other = at(neighbour[at(arc)])
+            if distance[other] == _UNSEEN and (arc < middle[node] or flow[at(edge[at(arc)])] > 0):
+                distance[other], found[at(count)] = distance[node] + 1, other
                 count += 1
     reached = count
-    for node in live:
+    for i in range(len(live)):
+        node = at(live[i])
         if distance[node] == _UNSEEN:
-            distance[node], found[count] = _AWAY, node
+            distance[node], found[at(count)] = _AWAY, node
             count += 1
     for i in range(count):
         live[i] = found[i]
     return reached
 
 
-@kernel
+@inlined
 def _route(
     graph: Graph,
     flow: Floats,
@@ -80,19 +82,19 @@ def _route(
             break
         budget = 4 * live
         while waiting and budget > 0:
-            node, budget = queue[front], budget - 1
+            node, budget = at(queue[at(front)]), budget - 1
             front, waiting = (front + 1 if front + 1 < live else 0), waiting - 1
             while excess[node] > 0 and distance[node] < live:
                 nearest = _AWAY
-                for arc in range(start[node], start[node + 1]):
-                    other, cancels = neighbour[arc], arc < middle[node]
-                    if distance[other] >= live or (cancels and flow[edge[arc]] <= 0):
+                for arc in range(start[node], start[at(node + 1)]):
+                    other, cancels = at(neighbour[at(arc)]), arc < middle[node]
+                    if distance[other] >= live or (cancels and flow[at(edge[at(arc)])] <= 0):
                         continue
                     if distance[other] >= distance[node]:
                         nearest = min(nearest, distance[other])
                         continue
-                    amount = min(excess[node], flow[edge[arc]]) if cancels else excess[node]
-                    flow[edge[arc]] += -amount if cancels else amount
+                    amount = min(excess[node], flow[at(edge[at(arc)])]) if cancels else excess[node]
+                    flow[at(edge[at(arc)])] += -amount if cancels else amount
                     if excess[other] <= 0 < excess[other] + amount:
                         back = front + waiting
                         queue[back if back < live else back - live] = other
@@ -103,13 +105,13 @@ def _route(
                         break
                 else:
                     distance[node] = min(nearest + 1, _AWAY)
-                    budget -= start[node + 1] - start[node]
+                    budget -= start[at(node + 1)] - start[node]
     for i in range(live):
         distance[region[i]] = _AWAY
     return live
 
 
-@kernel
+@deferred
 def project(graph: Graph, mass: Floats, measure: Floats, level: Floats, stop: Nodes) -> None:
     """Fill `level` with each row's projection.
 
@@ -151,7 +153,7 @@ def project(graph: Graph, mass: Floats, measure: Floats, level: Floats, stop: No
                 top -= len(region)
 
 
-@kernel
+@inlined
 def _totals(mass: Floats, measure: Floats, region: Nodes) -> tuple[float, float]:
     s = w = 0.0
     for node in region:
@@ -160,7 +162,7 @@ def _totals(mass: Floats, measure: Floats, region: Nodes) -> tuple[float, float]
     return s, w
 
 
-@kernel
+@inlined
 def _inflow(graph: Graph, flow: Floats, node: int) -> float:
     total = 0.0
     for arc in range(graph.start[node], graph.start[node + 1]):
@@ -168,7 +170,7 @@ def _inflow(graph: Graph, flow: Floats, node: int) -> float:
     return total
 
 
-@kernel
+@deferred
 def balance(graph: Graph, excess: Floats, flow: Floats, stop: Nodes) -> None:
     """Add to `flow`, which starts at zero, until no `excess` is left.
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from gsest_xr._solvers.graph import Graph
-from gsest_xr._solvers.jit import kernel
+from gsest_xr._solvers.jit import at, deferred
 from gsest_xr._types import Floats, Nodes
 
 # Flows this small are rounding errors of zero; following them would only add steps.
 DUST = 1e-13
 
 
-@kernel
+@deferred
 def remove_each(
     graph: Graph,
     level: Floats,
@@ -27,7 +27,10 @@ def remove_each(
     gone; then they are found anew.
 
     Invariant: levels and `flow` are optimal for the mass removed so far. The falling nodes
-    are `depth` below the sink's first level, and pass their mass along a breadth-first tree.
+    are `depth` below the sink's first level, and pass their mass along a tree.
+
+    Each flow that runs out costs a new search, so the tree keeps to wide flows: a `narrow` one
+    waits until nothing wider is left to follow, and then the bar is halved.
     """
     start, middle, neighbour, edge = graph
     size = len(level)
@@ -39,6 +42,7 @@ def remove_each(
     )
     seen_at, moved_by = np.empty(size, np.int64), np.empty(len(flow), np.int32)
     moved = np.empty(len(flow), np.int32)
+    narrow, source = np.empty(len(flow) + 1, np.int32), np.empty(len(flow) + 1, np.int32)
     for node in range(size):
         seen_at[node] = 0
     for index in range(len(flow)):
@@ -51,26 +55,43 @@ def remove_each(
             search += 1
             nodes[0], seen_at[sink] = sink, search
             done, count, next_depth = 0, 1, np.inf
+            waiting, wide = 0, left / 2
             while done < count:
-                node = nodes[done]
-                load[done] = measure[node]
-                for arc in range(start[node], start[node + 1]):
-                    other = neighbour[arc]
-                    if seen_at[other] == search:
+                node = nodes[at(done)]
+                load[at(done)] = measure[at(node)]
+                for arc in range(start[at(node)], start[at(node + 1)]):
+                    other, index = neighbour[at(arc)], edge[at(arc)]
+                    if seen_at[at(other)] == search:
                         continue
-                    if arc < middle[node]:
-                        gap = level[sink] - level[other]
+                    if arc < middle[at(node)]:
+                        gap = level[sink] - level[at(other)]
                         if gap > depth:
                             next_depth = min(next_depth, gap)
                             continue
-                        via[count] = edge[arc]
-                    elif flow[edge[arc]] > DUST:
-                        via[count] = ~edge[arc]  # negative: this flow is being cancelled
+                        via[at(count)] = index
+                    elif flow[at(index)] > max(wide, DUST):
+                        via[at(count)] = ~index  # negative: this flow is being cancelled
                     else:
+                        narrow[at(waiting)], source[at(waiting)] = arc, done
+                        waiting += flow[at(index)] > DUST
                         continue
-                    nodes[count], parent[count], seen_at[other] = other, done, search
+                    nodes[at(count)], parent[at(count)], seen_at[at(other)] = other, done, search
                     count += 1
                 done += 1
+
+                while done == count and waiting:
+                    wide, tried, waiting = wide / 2, waiting, 0
+                    for i in range(tried):
+                        other, index = neighbour[at(narrow[i])], edge[at(narrow[i])]
+                        if seen_at[at(other)] == search:
+                            continue
+                        if flow[at(index)] > wide:
+                            nodes[at(count)], parent[at(count)] = other, source[i]
+                            via[at(count)], seen_at[at(other)] = ~index, search
+                            count += 1
+                        else:
+                            narrow[at(waiting)], source[at(waiting)] = narrow[i], source[i]
+                            waiting += 1
 
             step = next_depth - depth
             for i in range(count - 1, 0, -1):

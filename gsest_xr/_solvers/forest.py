@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gsest_xr._solvers.jit import kernel
+from gsest_xr._solvers.jit import deferred, inlined
 from gsest_xr._types import Floats, Nodes
 
 _NONE = -1
 
 
-@kernel
+@inlined
 def _meld(a: int, b: int, mean: Floats, left: Nodes, right: Nodes) -> int:
     """Join two skew heaps, which keep the largest mean on top, and return the top."""
     if a == _NONE or b == _NONE:
@@ -28,7 +28,7 @@ def _meld(a: int, b: int, mean: Floats, left: Nodes, right: Nodes) -> int:
         a = rest
 
 
-@kernel
+@deferred
 def project(parent: Nodes, mass: Floats, measure: Floats, level: Floats) -> None:
     """Fill `level` with each row's projection. Parents precede children; roots have -1.
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._solvers.jit import kernel
+from gsest_xr._solvers.jit import deferred, kernel
 from gsest_xr._types import Floats, Ints, Nodes
 
 
@@ -33,7 +33,7 @@ def adjacency(size: int, tail: Nodes, head: Nodes) -> Graph:
     return Graph(start, middle, neighbour, edge)
 
 
-@kernel
+@deferred
 def _place_arcs(source: Nodes, target: Nodes, free: Nodes, neighbour: Nodes, edge: Nodes) -> None:
     for index in range(len(source)):
         arc = free[source[index]]

@@ -10,7 +10,7 @@ each overlapping the next. Waiting regions are disjoint, so one stack of ``m`` s
 
 import numpy as np
 
-from gsest_xr._solvers.jit import at, inlined, kernel
+from gsest_xr._solvers.jit import at, deferred, inlined
 from gsest_xr._types import Floats, Nodes
 
 _ROW, _FIRST, _END, _CUT = range(4)
@@ -89,7 +89,7 @@ def _push(
     return regions
 
 
-@kernel
+@deferred
 def project(columns: int, mass: Floats, measure: Floats, level: Floats, stop: Nodes) -> None:
     """Fill `level` with the projection of each row, which is a grid with so many `columns`.
 

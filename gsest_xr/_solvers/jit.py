@@ -3,18 +3,23 @@
 import sys
 import time
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from pathlib import Path
+from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 
 from gsest_xr._solvers import progress
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"nogil": True, "error_model": "numpy"}
+# Python is some 200 times slower, so within these limits it takes less time than compiling.
+_LARGEST_FOR_PYTHON = 2500
+_SECONDS_IN_PYTHON = 1.0
 _EXPLANATION = "gsest_xr is compiling a solver, which takes a few seconds the first time only."
 
 # Marks an index that cannot be negative, which spares numba's test for one in a tight loop.
@@ -62,6 +67,41 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile into the kernels that call it. Python cannot call it, which shortens compilation."""
-    compiled = numba.jit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    return cast("Callable[P, R]", compiled)
+    """Compile into the kernels that call it. For Python it stays a plain function."""
+    return cast("Callable[P, R]", register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+class deferred(Generic[P, R]):
+    """A `kernel` that runs as plain Python on small arrays, until compiling would pay.
+
+    It may use only arithmetic that Python and numba round alike, which excludes powers and
+    logarithms, so that its results are the same to the bit. No kernel can call it.
+    """
+
+    _seconds_spent = 0.0
+
+    def __init__(self, function: Callable[P, R]) -> None:
+        self.plain = function
+        self.compiled = cast("Any", kernel(function))
+        folder, module = self.compiled.stats.cache_path, function.__module__.rpartition(".")[2]
+        self.waits = not (folder and any(Path(folder).glob(f"{module}.{function.__name__}-*")))
+
+    def __call__(self, *arguments: P.args, **options: P.kwargs) -> R:
+        if self.waits:
+            patient = deferred._seconds_spent < _SECONDS_IN_PYTHON
+            self.waits = patient and _largest(arguments) <= _LARGEST_FOR_PYTHON
+        if not self.waits:
+            return cast("R", self.compiled(*arguments, **options))
+        start = time.monotonic()
+        with np.errstate(all="ignore"):
+            result = self.plain(*arguments, **options)
+        seconds = time.monotonic() - start
+        deferred._seconds_spent += seconds
+        progress.leave_out(seconds)
+        return result
+
+
+def _largest(argument: object) -> int:
+    if isinstance(argument, tuple):
+        return max(map(_largest, argument))
+    return argument.size if isinstance(argument, np.ndarray) else 1

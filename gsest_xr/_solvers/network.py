@@ -16,7 +16,7 @@ from gsest_xr._types import Bools, Floats, Nodes
 # On tables of fewer cells, plain draining beats every shortcut.
 LARGE_TABLE = 400
 # Rerouting pays only in large blocks, and on edges that already carry a fair part of a count.
-_ROUNDS_OF_REROUTING = 3
+_ROUNDS_OF_REROUTING = 2
 _LARGE_BLOCK = 200
 _PROMISING_FLOW = 0.2
 _SLICES = 128
@@ -73,10 +73,15 @@ def remove_each(
 
 def _shrunk(network: Network, order: Order, live: Bools) -> Network:
     network = _with_flow(_contract(network, _leans_on_one_successor(network, order, live)))
-    network = _contract(network, network.flow >= 1)
+    network = _tied_up(network, network.flow >= 1)
     for _ in range(_ROUNDS_OF_REROUTING):
-        network = _contract(*_with_more_ties(network))
+        network = _tied_up(*_with_more_ties(network))
     return network._replace(node_of_cell=_first_twin(network)[network.node_of_cell])
+
+
+def _tied_up(network: Network, tied: Bools) -> Network:
+    """Contract a network that has been contracted before, and so has its edges sorted."""
+    return _contract(network, tied) if tied.any() else network
 
 
 def _side_by_side(order: Order, mass: Floats, measure: Floats, level: Floats) -> Network:

@@ -17,7 +17,7 @@ import numpy as np
 
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.drain import DUST
-from gsest_xr._solvers.jit import inlined, kernel
+from gsest_xr._solvers.jit import deferred, inlined
 from gsest_xr._types import Bools, Floats, Ints, Nodes
 
 _Rows: TypeAlias = tuple[int, int]
@@ -61,7 +61,7 @@ def remove_each(
     tasks.run(solve, starts, "leave-one-out refits", threaded=size > tasks.CELLS_IN_A_TASK)
 
 
-@kernel
+@deferred
 def _descend(table: _Table, columns: int, ranked: Ints, floor: float, stop: Nodes) -> None:
     """Lower the threshold through the `ranked` cells' levels until all above `floor` are refitted.
 
@@ -172,7 +172,7 @@ def _settle(
     high, low, floor = levels
     least, depth, done, waiting = np.empty((4 * most, 3)), high - low, 0, False
     for strip in range(len(band) - 1, -1, -1):
-        start = count = 0 * most  # for a literal, numba would compile the callees again
+        start = count = 0
         for column in range(band[strip, _FIRST], band[strip, _END]):
             above = _beside(band, hulls, strip, strip - 1, column)
             out = _add(lines, above, _beside(band, hulls, strip, strip + 1, column), least, count)

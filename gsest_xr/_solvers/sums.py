@@ -1,10 +1,10 @@
 """One pass over the leave-one-out refits, for the sums that cross-validation needs."""
 
-from gsest_xr._solvers.jit import kernel
+from gsest_xr._solvers.jit import deferred
 from gsest_xr._types import Floats
 
 
-@kernel
+@deferred
 def over_observations(
     counts: Floats,
     measure: Floats,

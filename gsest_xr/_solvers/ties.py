@@ -4,14 +4,14 @@ import numpy as np
 
 from gsest_xr._solvers.drain import DUST
 from gsest_xr._solvers.graph import Graph
-from gsest_xr._solvers.jit import kernel
+from gsest_xr._solvers.jit import deferred
 from gsest_xr._types import Bools, Floats, Nodes
 
 # The searches for cycles through one edge give up after this many arcs.
 _ARCS_FOR_EACH_EDGE = 10_000
 
 
-@kernel
+@deferred
 def load_edges(graph: Graph, tried: Nodes, flow: Floats, tied: Bools, stop: Nodes) -> None:
     """Mark as `tied` each edge in `tried` (rows of edge, tail, head) that can be filled to 1.
 

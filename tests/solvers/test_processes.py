@@ -18,6 +18,7 @@ from tests.cases import table
 
 posix_only = pytest.mark.skipif(sys.platform != "linux", reason="uses forks, signals and rlimits")
 GRID = table(np.random.default_rng(0).poisson(np.linspace(4, 1, 160), (160, 160)))
+LONG_FIT = "xr.DataArray(np.arange(9000, 0, -1)).gs.fit(); "
 SMALL_FIT = "print(round(float(xr.DataArray([2, 9, 4, 6, 1]).gs.fit().beta) * 1081))"
 
 
@@ -59,10 +60,26 @@ def test_calls_after_a_fork():
 
 
 def test_two_processes_share_a_cold_cache_and_compile_only_what_they_need(tmp_path):
-    both = [start(SMALL_FIT, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    both = [start(LONG_FIT + SMALL_FIT, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
     assert [output(process) for process in both] == ["409", "409"]
-    assert output(start(SMALL_FIT, NUMBA_CACHE_DIR=str(tmp_path))) == "409"
+    assert output(start(LONG_FIT + SMALL_FIT, NUMBA_CACHE_DIR=str(tmp_path))) == "409"
     assert {path.name.split(".")[0] for path in tmp_path.rglob("*.nbi")} == {"chain", "sums"}
+
+
+def test_a_small_first_fit_compiles_nothing_and_a_large_one_says_why_once(tmp_path):
+    code = f"""
+    import os, sys
+    sys.stderr.isatty = lambda: True
+    {SMALL_FIT}
+    print(any(files for *_, files in os.walk(os.environ["NUMBA_CACHE_DIR"])))
+    print("large", file=sys.stderr)
+    {LONG_FIT}
+    """
+    out, errors = start(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate(timeout=300)
+    assert out.split() == ["409", "False"]
+    assert errors.count("compiling") == 1
+    assert errors.index("large") < errors.index("compiling")
+    assert "compiling" not in start(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate()[1]
 
 
 def test_no_writable_cache_folder():
@@ -71,9 +88,9 @@ def test_no_writable_cache_folder():
     import tempfile
     def refuse(*arguments, **options): raise PermissionError
     tempfile.TemporaryFile = refuse
-    {SMALL_FIT}
+    {LONG_FIT}{SMALL_FIT}
     from gsest_xr._solvers import chain
-    print(chain.project.stats.cache_path)
+    print(chain.project.compiled.stats.cache_path)
     """
     assert output(start(code)).split() == ["409", "None"]
 
