@@ -54,7 +54,7 @@ class DataArrayAccessor(Accessor[xr.DataArray]):
         *,
         dim: Dims = None,
         direction: Directions = "decreasing",
-        sampling: Sampling | None = None,
+        sampling: Sampling | Sequence[Sampling] | None = None,
         loss: Loss = "l2",
         target: Target | Sequence[Target] = "isotonic",
         beta: float | Literal["minimax"] | None = None,
@@ -83,9 +83,10 @@ class DataArrayAccessor(Accessor[xr.DataArray]):
         direction : {"decreasing", "increasing", "auto", "none"} or mapping
             Whether earlier cells are at least, or at most, as probable as later ones.
             ``"auto"`` chooses for each table and dimension; ``"none"`` leaves one unordered.
-        sampling : Truncated, Censored, Clustered or Weighted, optional
-            How the counts were gathered, if they are not independent and complete. Its cohorts,
-            clusters and strata are neither support nor separate tables.
+        sampling : Truncated, Censored, Clustered, Weighted or a list of two, optional
+            How the counts were gathered, if they are not complete and independent. The first two
+            say what could be seen, and the others what is independent; a list has one of each.
+            Cohorts, clusters and strata are neither support nor separate tables.
         loss : {"l2", "l1", "log"}, default: "l2"
             The score that cross-validation minimises.
         target : str, DataArray, Pooled, callable or list of these, default: "isotonic"

@@ -26,3 +26,15 @@ def after(rows: Floats) -> Floats:
     sums = np.zeros(rows.shape)
     sums[..., :-1] = rows[..., :0:-1].cumsum(axis=-1)[..., ::-1]
     return sums
+
+
+def before(rows: Floats) -> Floats:
+    """Sum each row over the cells before each cell."""
+    sums = np.zeros(rows.shape)
+    np.cumsum(rows[..., :-1], axis=-1, out=sums[..., 1:])
+    return sums
+
+
+def with_column(rows: Floats, last: Floats | float) -> Floats:
+    """Append one more cell to each row."""
+    return np.concatenate([rows, np.broadcast_to(last, rows.shape[:-1])[..., None]], axis=-1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
+from typing import Any
 
 import xarray as xr
 
@@ -25,6 +26,7 @@ class Questions(Accessor[xr.Dataset]):
         dim: Hashable | None = None,
         *,
         quantiles: Sequence[float] | float = (0.025, 0.25, 0.5, 0.75, 0.975),
+        up_to: Any = None,
         ci_prob: float = 0.95,
         seed: Seed = None,
     ) -> xr.Dataset:
@@ -44,6 +46,9 @@ class Questions(Accessor[xr.Dataset]):
             The support dimension, if there are several. Its cells must lie in a line.
         quantiles : list of float, default: (0.025, 0.25, 0.5, 0.75, 0.975)
             Each is the least label at which the distribution function reaches that level.
+        up_to : number, duration or date, optional
+            Describe the lesser of the value and this. For lifetimes, the mean is then the
+            restricted mean, which censored data identify up to their last follow-up.
         ci_prob : float, default: 0.95
             The confidence level of each interval.
         seed : int or numpy.random.Generator, optional
@@ -60,7 +65,7 @@ class Questions(Accessor[xr.Dataset]):
         >>> fit.gs.describe(quantiles=[0.6]).empirical.to_series().round(2).to_dict()
         {'mean': 0.7, 'sd': 0.78, '60%': 1.0}
         """
-        return describe.describe(self._obj, dim, quantiles, ci_prob, seed)
+        return describe.describe(self._obj, dim, quantiles, up_to, ci_prob, seed)
 
     def derive(
         self,

@@ -9,8 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gsest_xr._accessors.base import Accessor
-from gsest_xr._labelled import plots
-from gsest_xr._labelled.calls import summary
+from gsest_xr._labelled.calls import plot, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -101,4 +100,4 @@ class Views(Accessor[xr.Dataset]):
         >>> fit.gs.plot().get_xlabel()
         'grade'
         """
-        return plots.plot(self._obj, x, hue, ax, log)
+        return plot.plot(self._obj, x, hue, ax, log)

@@ -10,6 +10,7 @@ from gsest_xr._estimation.fitting import cross_validation, direction, grenander_
 from gsest_xr._estimation.fitting.cross_validation import HeldOut, Shorten
 from gsest_xr._estimation.fitting.losses import LOSSES, choose_beta
 from gsest_xr._estimation.fitting.mixture import adapted, applied, mixture
+from gsest_xr._estimation.fitting.remainders import distributions
 from gsest_xr._estimation.fitting.targets import Member, tuned
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._solvers import isotonic, tasks
@@ -38,7 +39,7 @@ class Recipe:
 
     def shortcut(self, sample: Sample) -> Literal["isotonic", "fixed"] | None:
         """Name the formula that replaces refitting, if there is one."""
-        if self.folds is not None or len(self.members) > 1 or not sample.countable:
+        if self.folds is not None or len(self.members) > 1 or sample.independent.scale is not None:
             return None
         if self.members[0].fixed:
             return "fixed"
@@ -144,16 +145,17 @@ def _directed(sample: Sample, recipe: Recipe) -> tuple[list[Order], Ints]:
 
 def _for_table(table: Sample, recipe: Recipe) -> list[Member]:
     members = adapted(recipe.members, table, recipe.folds, recipe.seed)
+    if not table.counts.any():
+        return members
     return tuned(members, table.counts[0], table.exposed_measure[0], recipe.order)
 
 
 def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
     mass, beta, score = _validated(sample, recipe)
     beta[~sample.counted] = np.nan
-    targets = [sample.distribution(own) for own in mass.swapaxes(0, 1)]
-    joined = targets[0][:, None] if len(targets) == 1 else np.stack(targets, axis=1)
-    pmf = mixture(sample.empirical, joined, beta)
-    return Estimate(pmf, joined, beta, score, np.tile(recipe.order.rising, (len(beta), 1)))
+    targets = distributions(recipe.members, mass, sample, recipe.order)
+    pmf = mixture(sample.empirical, targets, beta)
+    return Estimate(pmf, targets, beta, score, np.tile(recipe.order.rising, (len(beta), 1)))
 
 
 def _validated(sample: Sample, recipe: Recipe) -> _Validated:

@@ -19,11 +19,14 @@ def adapted(
     found = [_pooled(m, table, folds, seed) if m.name in table.pools else m for m in members]
     if table.visibility is None:
         return found
-    return [member if member.takes_exposure else _corrected(member, table) for member in found]
+    return [_with_exposure(member, table) for member in found]
 
 
 def applied(members: Sequence[Member], table: Sample, order: Order) -> Floats:
     """Return each adapted member's mass for one `table`, as (member, cell)."""
+    if not table.counts.any():  # every lifetime is censored
+        lent = [0 * table.counts if m.lent is None else table.mass(m.lent[None]) for m in members]
+        return np.vstack(lent)
     return np.vstack(targets.apply_each(members, table.counts, table.exposed_measure[0], order))
 
 
@@ -44,18 +47,34 @@ def _pooled(member: Member, table: Sample, folds: int | None, seed: int) -> Memb
     pool, measure = table.pools[member.name], table.measure[0]
 
     def on_support(rows: Floats) -> Floats:
-        rows = np.where((measure > 0) & (rows > 1e-12), rows, 0)
-        return proportions(np.where(rows.any(axis=-1, keepdims=True), rows, measure))
+        kept = np.where((measure > 0) & (rows > 1e-12), rows, 0)
+        shape = proportions(np.where(kept.any(axis=-1, keepdims=True), kept, measure))
+        return shape * (1 - pool.seen.remainder(pool.empirical)[0] if pool.counted[0] else 1)
 
-    fixed = targets.given(member.name, on_support(pool.empirical[0]))
-    held = pool.folds(folds, seed) if pool.shares_units else None
-    return fixed if held is None else fixed._replace(by_fold=on_support(pool.counts - held[0]))
+    lent = targets.lent(member.name, on_support(pool.empirical[0]))
+    held = pool.independent.shared_folds(pool.counts, folds, seed)
+    if held is None:
+        return lent
+    rest = pool.counts - held[0]
+    return lent._replace(
+        by_fold=on_support(rest if pool.visibility is None else rest * reciprocal(pool.visibility))
+    )
 
 
-def _corrected(member: Member, table: Sample) -> Member:
-    """Show the member the raw estimate, and turn its answer into the counts that it implies."""
+def _with_exposure(member: Member, table: Sample) -> Member:
+    """Make a member that takes no exposure answer with the counts that its distribution implies."""
     assert table.visibility is not None
     visibility, measure = table.visibility[0], table.measure[0]
+    if member.takes_exposure:
+        return member
+    if member.lent is not None:
+        per_count = reciprocal(table.counts.sum(axis=1))
+        shares = table.mass(member.lent[None])[0] * per_count
+        return member._replace(
+            apply=lambda mass, measure, order: np.outer(mass.sum(axis=1), shares),
+            by_fold=None if member.by_fold is None else table.mass(member.by_fold) * per_count,
+            takes_exposure=True,
+        )
 
     def apply(mass: Floats, exposed_measure: Floats, order: Order) -> Floats:
         answer = member.apply(with_totals(mass * reciprocal(visibility), mass), measure, order)

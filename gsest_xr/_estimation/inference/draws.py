@@ -13,6 +13,7 @@ import numpy as np
 from gsest_xr._estimation.arrays import proportions, with_totals
 from gsest_xr._estimation.fitting.mixture import applied
 from gsest_xr._estimation.fitting.targets import Member, apply_each, tuned
+from gsest_xr._estimation.inference.replicates import Replicates
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers.order import Order
@@ -36,6 +37,7 @@ class Posterior(NamedTuple):
     pmf: Floats
     fitted_target: Floats
     degrees_of_freedom: float
+    replicates: Replicates
 
     @classmethod
     def of(
@@ -50,7 +52,7 @@ class Posterior(NamedTuple):
         maps = [members[at] for at in used.tolist()]
         maps = tuned(maps, table.counts[0], table.exposed_measure[0], order)
         target = proportions(beta[used]) @ applied(maps, table, order) if maps else table.counts[0]
-        return cls(table, order, maps, beta[used], pmf, target, degrees)
+        return cls(table, order, maps, beta[used], pmf, target, degrees, Replicates.of(table))
 
     def draw(self, draws: int, streams: Streams) -> Floats:
         table, rng = self.table, streams.own
@@ -66,17 +68,14 @@ class Posterior(NamedTuple):
             errors = np.repeat(targets - self.fitted_target, DRAWS_FOR_A_TARGET, axis=0)[:draws]
             pull = beta * self.fitted_target + np.sqrt(beta) * errors
             prior += pull.clip(0) / (1 - beta)
-        drawn = table.replicates(0, draws, streams, prior)
-        if np.isfinite(degrees := table.degrees_of_freedom[0]):  # as Student's t widens the normal
-            wider = np.sqrt(degrees / rng.chisquare(degrees, (draws, 1)))
-            drawn = proportions((self.pmf + wider * (drawn - self.pmf)).clip(0))
+        drawn = self.replicates.draw(draws, streams, prior)
         drawn += _TINY * (weak > 0)
         return drawn
 
     def _targets(self, prior: Floats, streams: Streams) -> Floats:
         """Pass replicates through the members, on the scale of the counts."""
         table = self.table
-        mass = table.replicates(0, len(prior), streams, prior) * table.exposure[0]
+        mass = self.replicates.draw(len(prior), streams, prior) * table.exposure[0]
         mass = with_totals(mass, table.counts)
         measure, shares = table.exposed_measure[0], proportions(self.beta)
         each = apply_each(self.members, mass, measure, self.order)

@@ -1,10 +1,10 @@
 """Intervals for any function of the distribution, which hold whether or not the order does.
 
-They take the middle of the function's values on replicates of the raw estimate. Replicates never
-leave the occupied cells, so each end then moves out by as much as one more observation, in any
-cell, could move the function; but by no more than a quarter of the width, or one far cell would
-rule the interval of a mean. Where all replicates agree, as on an empty tail, the interval is what
-the most observations that could have been missed would do.
+They start from the middle of the function's distribution, as replicates or a variance give it.
+Neither sees beyond the occupied cells, so each end then moves out by as much as one more
+observation, in any cell, could move the function; but by no more than a quarter of the width, or
+one far cell would rule the interval of a mean. Where there is no spread at all, as on an empty
+tail, the interval is what the most observations that could have been missed would do.
 """
 
 from collections.abc import Iterable
@@ -36,13 +36,18 @@ def missable(prob: float) -> float:
     return float(-np.log((1 - prob) / 2))
 
 
-def cumulative_span(cdf: Floats, step: Floats, open_ended: bool) -> Span:
-    """Return how far one of the `step`s can move each value of a distribution function."""
+def moved(share: Floats, step: Span) -> Span:
+    """Return a `share` after the probability `step.lower` is put outside it, or `upper` inside."""
+    return Span(share * (1 - step.lower), share + step.upper * (1 - share))
+
+
+def cumulative_steps(step: Floats) -> Span:
+    """Turn the steps of a line's outcomes into the greatest after, and up to, each of them."""
     early = np.maximum.accumulate(step, axis=-1)
     late = np.zeros(step.shape)
     late[..., :-1] = np.maximum.accumulate(step[..., :0:-1], axis=-1)[..., ::-1]
     # A lifetime that outlasts a cell needs only to have been followed that far.
-    return Span(cdf * (1 - (early if open_ended else late)), cdf + early * (1 - cdf))
+    return Span(np.where(step[..., -1:] > 0, early, late), early)
 
 
 def tails(parts: Iterable[Floats], draws: int, prob: float) -> tuple[Span, Span]:
@@ -55,26 +60,20 @@ def tails(parts: Iterable[Floats], draws: int, prob: float) -> tuple[Span, Span]
     return Span(low[..., -1], -high[..., -1]), Span(low[..., 0], -high[..., 0])
 
 
-def interval(
-    centre: Floats, middle: Span, drawn: Span, one: Span, several: Span, stretch: Floats | float
-) -> Span:
-    """Widen the `middle` of the draws, within all that was seen.
+def interval(centre: Floats, middle: Span, limits: Span, one: Span, several: Span) -> Span:
+    """Widen the `middle` for the counts' discreteness, as far as the `limits` or `several` go.
 
     `centre` is the function of the raw estimate. `one` and `several` are its ranges after one more
-    observation, and after the `missable` number. `stretch` allows for an estimated variance.
+    observation, and after the `missable` number.
     """
     with np.errstate(invalid="ignore"):  # a function may be infinite
         width = middle.upper - middle.lower
         agreed = ~(width > 1e-12 * np.abs(centre))
         down, up = (
             np.fmin(move.clip(0), _MOST_WIDENING * width)
-            + np.nan_to_num((stretch - 1) * half.clip(0))
-            for move, half in (
-                (centre - one.lower, centre - middle.lower),
-                (one.upper - centre, middle.upper - centre),
-            )
+            for move in (centre - one.lower, one.upper - centre)
         )
-        seen, hidden = drawn.join(several), middle.join(several)
+        seen, hidden = limits.join(several), middle.join(several)
         return Span(
             np.where(agreed, hidden.lower, np.fmax(middle.lower - down, seen.lower)),
             np.where(agreed, hidden.upper, np.fmin(middle.upper + up, seen.upper)),

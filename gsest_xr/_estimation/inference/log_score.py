@@ -7,8 +7,10 @@ import numpy as np
 from gsest_xr._estimation.fitting import losses
 from gsest_xr._estimation.fitting.estimate import Recipe, hold_out
 from gsest_xr._estimation.fitting.mixture import adapted, applied, mixture
+from gsest_xr._estimation.fitting.remainders import distributions
 from gsest_xr._estimation.fitting.targets import Member
-from gsest_xr._estimation.samples.sample import Chances, Sample
+from gsest_xr._estimation.samples.sample import Sample
+from gsest_xr._estimation.samples.seen.complete import Chances
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
 
@@ -22,10 +24,10 @@ def chances(
         if not rest.counted[0]:
             return np.zeros(rest.counts.shape)
         mass = applied(adapted(members, rest), rest, order)
-        return mixture(rest.empirical, rest.distribution(mass)[None], beta[None])
+        return mixture(rest.empirical, distributions(members, mass[None], rest, order), beta[None])
 
-    if not table.multinomial:
-        return table.leave_each_out(pmf[None], forecast)
+    if refitted := table.leave_each_out(pmf[None], forecast):
+        return refitted
     recipe = Recipe(order, tuple(members))
     held = hold_out(table, recipe, members)
     seen = held.times > 0

@@ -56,6 +56,14 @@ class OrderSums:
             sums = factor.sum(shaped, self.tail == "upper")
         return sums.reshape(values.shape)
 
+    def running_maximum(self, values: Floats) -> Floats:
+        """Return the greatest value in each cell's set, as far as lines lead and not graphs."""
+        way, found = -1 if self.tail == "upper" else 1, values
+        for axis in (axis for axis, factor in self.along.items() if isinstance(factor, _Line)):
+            shaped = found.reshape(-1, self.shape[axis], math.prod(self.shape[axis + 1 :]))
+            found = np.maximum.accumulate(shaped[:, ::way], axis=1)[:, ::way]
+        return found.reshape(values.shape)
+
     @property
     def transposed(self) -> "OrderSums":
         """The other tail, which sums over the cells whose sets hold each cell."""

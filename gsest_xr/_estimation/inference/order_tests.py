@@ -7,14 +7,17 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import proportions, reciprocal
+from gsest_xr._estimation.arrays import proportions, reciprocal, with_totals
+from gsest_xr._estimation.inference import design_effects
+from gsest_xr._estimation.inference.design_effects import DesignEffect
+from gsest_xr._estimation.inference.replicates import Errors
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams, in_parts
 from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints
 
-_ENOUGH_EXTREMES = 50  # for a p-value with a standard error of at most a seventh of itself
+Draw = Callable[[int, Streams], Floats]
 Test = Callable[[Sample, Sequence[Order], int, int], Floats]
 
 
@@ -23,7 +26,7 @@ def of_order(sample: Sample, orders: Sequence[Order], draws: int, seed: int) -> 
 
     The order is refuted only as far as its most plausible direction is.
     """
-    found = np.array([_of_one_order(sample, order, draws, seed) for order in orders])
+    found = np.array([_of_one_order(sample, order) for order in orders])
     return np.asarray(found[found[:, 1].argmax(axis=0), :, np.arange(len(sample.n))].T)
 
 
@@ -38,21 +41,17 @@ def of_flatness(sample: Sample, orders: Sequence[Order], draws: int, seed: int) 
         alike.setdefault(key.tobytes(), []).append(row)
 
     def simulate(rows: list[int]) -> None:
-        n, flat = counts[rows[0]].sum(), proportions(measure[rows[0]])
+        table = sample.take(rows[:1])
+        flat_tables = (_multinomial if table.multinomial else _normal)(table, orders)
 
         def trend(size: int, streams: Streams) -> Floats:
-            if sample.multinomial:
-                tables = streams.own.multinomial(int(n), flat[flat > 0], size)
-                drawn = np.zeros((size, len(flat)))
-                drawn[:, flat > 0] = tables
-            else:
-                drawn = n * flat + _noise(sample, rows[0], size, streams)
-            found = _trend(drawn, np.broadcast_to(measure[rows[0]], drawn.shape), orders, n)
-            return found * _unsure_scale(sample, rows[0], size, streams)
+            drawn = flat_tables(size, streams)
+            sizes = np.broadcast_to(table.exposed_measure, drawn.shape)
+            return _trend(drawn, sizes, orders, table.counts.sum())
 
-        p_value[rows] = _simulated_p(statistic[rows], trend, len(flat), draws, seed)
+        p_value[rows] = _simulated_p(statistic[rows], trend, counts.shape[1], draws, seed)
 
-    tasks.run(simulate, list(alike.values()), "tests", threaded=len(alike) > 1)
+    tasks.run(simulate, list(alike.values()), "tests", mend="Lower draws=.")
     return np.array([statistic, p_value])
 
 
@@ -67,34 +66,69 @@ def _trend(
         np.sum(measure * (isotonic.project(order, counts, measure) - total / room) ** 2, axis=1)
         for order in orders
     ]
-    return np.asarray(np.max(explained, axis=0) * (room / (n or total))[:, 0])
+    return np.asarray(
+        np.max(explained, axis=0)
+        * (room * reciprocal(total if n is None else np.full(total.shape, n)))[:, 0]
+    )
 
 
-def _of_one_order(sample: Sample, order: Order, draws: int, seed: int) -> Floats:
+def _multinomial(table: Sample, orders: Sequence[Order]) -> Draw:
+    flat = proportions(table.measure[0])
+
+    def draw(size: int, streams: Streams) -> Floats:
+        drawn = np.zeros((size, len(flat)))
+        drawn[:, flat > 0] = streams.own.multinomial(int(table.n[0]), flat[flat > 0], size)
+        return drawn
+
+    return draw
+
+
+def _normal(table: Sample, orders: Sequence[Order]) -> Draw:
+    """Add the raw estimate's errors to the flat table, keeping their design effect.
+
+    A cell's variance follows its level, so the errors are scaled from the projection's level to
+    the flat one. Where that level is 0 they show nothing, and the noise is Poisson's.
+    """
+    counts, measure = table.counts, table.exposed_measure
+    best = max(orders, key=lambda order: _trend(counts, measure, [order])[0])
+    fitted, flat = isotonic.project(best, counts, measure) * measure, with_totals(measure, counts)
+    scale, unseen = (
+        table.exposure * np.sqrt(flat * reciprocal(fitted)),
+        np.sqrt(flat) * (fitted == 0),
+    )
+    errors = Errors(table.levels())
+
+    def draw(size: int, streams: Streams) -> Floats:
+        drawn = flat + scale * errors.draw(size, streams)
+        if unseen.any():
+            drawn += unseen * streams.own.standard_normal(drawn.shape)
+        return np.asarray(drawn)
+
+    return draw
+
+
+def _of_one_order(sample: Sample, order: Order) -> Floats:
     """Given the projection's blocks, the counts should be flat within each."""
-    counts, measure = sample.counts, sample.exposed_measure
-    found = np.empty((2, len(counts)))
+    found = np.empty((2, len(sample.n)))
 
     def test(rows: slice) -> None:
-        level = isotonic.project(order, counts[rows], measure[rows])
-        fitted, block = level * measure[rows], _blocks(order, level)
-        statistic = np.sum((counts[rows] - fitted) ** 2 * reciprocal(fitted), axis=1)
+        part = sample.take(rows)
+        counts, measure = part.counts, part.exposed_measure
+        level = isotonic.project(order, counts, measure)
+        fitted, block = level * measure, _blocks(order, level)
+        statistic = np.sum((counts - fitted) ** 2 * reciprocal(fitted), axis=1)
         statistic[statistic < 1e-10] = 0
-        p_value = (statistic == 0).astype(float)
-        if sample.countable:
-            # Equal neighbours may as well be one block as two, so each view counts half.
-            tilted = counts[rows] + _slight_fall(order, level) * measure[rows]
-            finest = _blocks(order, isotonic.project(order, tilted, measure[rows]))
-            cumulants = (_cumulants(fitted, block) + _cumulants(fitted, finest)) / 2
-            p_value = _gamma_tail(statistic, *cumulants)
-        if not sample.multinomial:  # the exposure is estimated, so the weaker evidence stands
-            for row in np.flatnonzero(statistic).tolist():
-                misfit = _misfit_by_chance(sample, rows.start + row, fitted[row], block[row])
-                simulated = _sequential_p(statistic[row], misfit, order.size, draws, seed)
-                p_value[row] = max(p_value[row], simulated)
-        found[:, rows] = statistic, p_value
+        effect = DesignEffect(*np.full((3, len(counts)), [[1], [np.inf], [np.inf]]))
+        if not part.multinomial:
+            effect = design_effects.within_blocks(part, fitted, block)
+        # Equal neighbours may as well be one block as two, so each view counts half.
+        tilted = counts + _slight_fall(order, level) * measure
+        finest = _blocks(order, isotonic.project(order, tilted, measure))
+        plain = fitted / effect.mean[:, None]
+        cumulants = (_cumulants(plain, block) + _cumulants(plain, finest)) / 2
+        found[:, rows] = statistic, _tail(statistic / effect.mean, cumulants, effect)
 
-    tasks.for_rows(test, counts.shape, "tests")
+    tasks.for_rows(test, sample.counts.shape, "tests")
     return found
 
 
@@ -138,74 +172,45 @@ def _cumulants(fitted: Floats, block: Ints) -> Floats:
     return np.array([terms.sum(axis=1) for terms in (free, variance, third)])
 
 
-def _gamma_tail(statistic: Floats, mean: Floats, variance: Floats, third: Floats) -> Floats:
+def _tail(statistic: Floats, cumulants: Floats, effect: DesignEffect) -> Floats:
     """Refer the statistic to the shifted gamma distribution that has these cumulants.
 
-    Beyond a skewness of 2, more of it would bring the usual critical values closer again.
+    Beyond a skewness of 2, more of it would bring the usual critical values closer again. An
+    estimated design effect makes the gamma an F distribution (Thomas and Rao).
     """
-    from scipy.special import gammaincc
+    from scipy.special import betainc, gammaincc
 
+    mean, variance, third = cumulants
+    variance = np.maximum(variance, 2 * mean**2 / effect.dimensions)
     p_value, rows = np.ones(len(mean)), (statistic > 0) & (variance > 1e-9)
-    variance, excess = variance[rows], (statistic - mean)[rows]
-    least, most = 2 * variance**2 / mean[rows], 2 * variance**1.5  # the first is a plain gamma's
-    scale = np.maximum(np.minimum(third[rows], most), np.minimum(least, 4 * variance)) / (
-        2 * variance
-    )
+    mean, variance, excess = mean[rows], variance[rows], (statistic - mean)[rows]
+    least, most = 2 * variance**2 / mean, 2 * variance**1.5  # the first is a plain gamma's
+    third = np.maximum(np.minimum(third[rows], most), np.minimum(least, 4 * variance))
+    third = np.where(np.isfinite(effect.degrees[rows]), np.maximum(third, least), third)
+    scale = third / (2 * variance)
     shape = variance / scale**2
-    p_value[rows] = gammaincc(shape, (shape + excess / scale).clip(0))
+    value = (shape + excess / scale).clip(0)
+    half = effect.degrees[rows] * np.minimum(mean, effect.dimensions[rows]) / 2
+    with np.errstate(invalid="ignore"):  # where the effect is known
+        unsure = betainc(half, shape, half / (half + value))
+    p_value[rows] = np.where(half < 1e9, unsure, gammaincc(shape, value))
     return p_value
 
 
-def _misfit_by_chance(
-    sample: Sample, row: int, fitted: Floats, block: Ints
-) -> Callable[[int, Streams], Floats]:
-    """Return a way to draw the statistic that the sampling's noise alone would give."""
-    by_block = np.argsort(block, kind="stable")
-    starts = np.flatnonzero(np.diff(block[by_block], prepend=-1))
-    per_total = reciprocal(np.add.reduceat(fitted[by_block], starts))
+def _simulated_p(statistics: Floats, draw: Draw, cells: int, draws: int, seed: int) -> Floats:
+    """Count the observed value among the draws, and ties against it, so that the test is valid.
 
-    def misfit(size: int, streams: Streams) -> Floats:
-        noise = _noise(sample, row, size, streams)
-        sums = np.add.reduceat(noise[:, by_block], starts, axis=1)
-        within = np.einsum("dc,dc,c->d", noise, noise, reciprocal(fitted))
-        within -= np.einsum("db,db,b->d", sums, sums, per_total)
-        return np.asarray(within * _unsure_scale(sample, row, size, streams))
-
-    return misfit
-
-
-def _noise(sample: Sample, row: int, size: int, streams: Streams) -> Floats:
-    noise = sample.errors(row, size, streams)
-    noise *= sample.exposure[row]
-    return noise
-
-
-def _unsure_scale(sample: Sample, row: int, size: int, streams: Streams) -> Floats | float:
-    """Draw the true variance over the estimated one."""
-    degrees = sample.degrees_of_freedom[row]
-    return degrees / streams.own.chisquare(degrees, size) if np.isfinite(degrees) else 1.0
-
-
-def _simulated_p(
-    statistics: Floats, draw: Callable[[int, Streams], Floats], cells: int, draws: int, seed: int
-) -> Floats:
-    """Count the observed value among the draws, and ties against it, so that the test is valid."""
-    null = np.sort(np.concatenate(list(in_parts(draw, cells, draws, seed))))
-    return np.asarray((1 + draws - np.searchsorted(null, _less_rounding(statistics))) / (1 + draws))
-
-
-def _sequential_p(
-    statistic: float, draw: Callable[[int, Streams], Floats], cells: int, draws: int, seed: int
-) -> float:
-    """Do the same for one table, but stop once enough draws are as extreme (Besag and Clifford)."""
-    done = extreme = 0
-    for null in in_parts(draw, cells, draws, seed, most=4 * _ENOUGH_EXTREMES):
-        at = np.flatnonzero(null >= _less_rounding(statistic))
-        if extreme + len(at) >= _ENOUGH_EXTREMES:
-            return float(_ENOUGH_EXTREMES / (done + at[_ENOUGH_EXTREMES - extreme - 1] + 1))
-        done, extreme = done + len(null), extreme + len(at)
-    return (1 + extreme) / (1 + draws)
-
-
-def _less_rounding(statistics: Floats | float) -> Floats | float:
-    return statistics * (1 - 1e-9) - 1e-12
+    Drawing stops once `enough` are as extreme, which is valid too (Besag and Clifford) and changes
+    no p-value below 0.05. A small table has all its draws in the first piece, and never stops.
+    """
+    enough = max((draws + 1) // 20, tasks.room(cells))
+    least, null = statistics * (1 - 1e-9) - 1e-12, np.zeros(0)
+    for part in in_parts(draw, cells, draws, seed, mend="Lower draws=."):
+        null = np.append(null, part)
+        if np.count_nonzero(null >= least.max()) >= enough:
+            break
+    extreme = len(null) - np.searchsorted(np.sort(null), least)
+    p_value = (1 + extreme) / (1 + draws)
+    for row in np.flatnonzero(extreme >= enough):
+        p_value[row] = enough / (1 + np.flatnonzero(null >= least[row])[enough - 1])
+    return np.asarray(p_value)

@@ -1,1 +1,1 @@
-"""How counts were gathered. A sampling is one subclass of `sample.Sample`, in a file of its own."""
+"""How counts were gathered: a `Sample` pairs what could be `seen` with what is `independent`."""

@@ -19,7 +19,7 @@ from gsest_xr._labelled.inputs.arguments import (
 from gsest_xr._labelled.inputs.blocks import BY_TABLE, Block, Inputs
 from gsest_xr._labelled.messages import listing, warn
 from gsest_xr._labelled.results import reading, record
-from gsest_xr._labelled.results.bands import BOUNDS, Made, with_band, without_band
+from gsest_xr._labelled.results.bands import BOUNDS, Made, how_made, with_band, without_band
 from gsest_xr._labelled.results.members import Mixtures, function_names, mixture_reader
 from gsest_xr._labelled.results.reading import Fit, Tables
 from gsest_xr._types import Floats
@@ -56,11 +56,11 @@ def band(
     draws, chosen = check_options(ci_prob, method, draws), bands.METHODS[method]
     fit, seed, made = reading.read(data), check_seed(seed), Made(float(ci_prob), method)
     data = without_band(record.migrated(data))
-    if chosen.needs_multinomial and not fit.design.traits.multinomial:
+    if chosen.needs_multinomial and fit.design.stated:
         others = [name for name, other in bands.METHODS.items() if not other.needs_multinomial]
         raise ValueError(
             f"method={method!r} holds only for independent, complete observations, not under "
-            f"gs.{fit.design.name}. Use one of {listing(others)}."
+            f"{fit.design.name}. Use one of {listing(others)}."
         )
 
     gather, inputs = _mixtures(fit, target) if chosen.pointwise else (None, _total_beta(fit))
@@ -88,6 +88,20 @@ def _mixtures(fit: Fit, target: Any) -> tuple[Callable[..., Mixtures], Inputs]:
             "target=...), with the fit's other options."
         )
     return mixture_reader(fit, target)
+
+
+def again(data: xr.Dataset, ci_prob: float | None = None) -> xr.Dataset:
+    """Make the fit's band again by the same method, at its own level or another."""
+    made = how_made(data) or Made(0.95, "asymptotic")
+    attrs = data["ci"].attrs if how_made(data) else {}
+    options: Any = {name: int(attrs[name]) for name in ("draws", "seed") if name in attrs}
+    return band(data, made.ci_prob if ci_prob is None else ci_prob, made.method, **options)
+
+
+def corrected(data: xr.Dataset) -> xr.Dataset:
+    """Replace a band that format 2 saved under a sampling, since those could be too narrow."""
+    outdated = data.attrs.get(record.VERSION) == 2 and record.SAMPLING in data and how_made(data)
+    return again(data) if outdated else data
 
 
 def _bands(
@@ -127,7 +141,7 @@ def _bands(
 
 def _check_sample(block: Block, tables: Tables, beta: Floats, reach: Floats) -> None:
     sample = tables.sample
-    kind = "observations" if sample.countable else "effective observations"
+    kind = "observations" if sample.independent.scale is None else "effective observations"
     few = f"fewer than {doubts.FEWEST_FOR_NORMAL} {kind} lie outside the fullest cell"
     reasons, mend = {few: doubts.too_small(sample)}, "Gather more, or merge rare cells."
     if sample.multinomial:  # under a sampling, the band allows for the mixture's bias

@@ -32,7 +32,7 @@ def cdf(data: xr.Dataset, ci_prob: float, tail: Tail, method: str | None) -> xr.
     scaled = method == "scaled" or not layout.is_line
     request = cumulative.Request(order_sums(order, tail), reported, ci_prob, scaled)
     estimate, empirical, ci = fit.map(partial(_accumulate, request), [BY_CELL, BY_CELL, BOUNDS])
-    one_width = "dkw" if fit.design.traits.multinomial else "replicates"
+    one_width = "replicates" if fit.design.stated else "dkw"
     return with_bounds(
         sums.labelled(estimate, empirical, tail, fit.data, data["pmf"].coords),
         ci,
@@ -48,8 +48,8 @@ def _accumulate(request: cumulative.Request, block: Block, tables: Tables) -> li
 
     def summed(pmf: Floats) -> Floats:
         found = request.sums(pmf)
-        if sample.open_ended and request.sums.tail == "upper":  # the remainder lies after all cells
-            found += (1 - pmf.sum(axis=1, keepdims=True)).clip(0)
+        if request.sums.tail == "upper":  # the remainder lies after all cells
+            found += sample.seen.remainder(pmf)[:, None]
         return found.clip(None, 1)
 
     estimate, empirical = summed(tables.pmf), summed(sample.empirical)

@@ -91,7 +91,7 @@ def _ranked(scores: dict[Any, Floats], sample: Sample, details: pd.DataFrame) ->
 
     def mean_and_error(by_cell: Floats) -> tuple[float, float]:
         mean = np.average(by_cell, weights=x)
-        return mean, np.sqrt(sample.variance_of_total(by_cell - mean)) / x.sum()
+        return mean, np.sqrt(sample.independent.variance_of_total(x, by_cell - mean)) / x.sum()
 
     best = min(scores.values(), key=mean_and_error)
     table = pd.DataFrame(

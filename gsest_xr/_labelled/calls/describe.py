@@ -1,16 +1,20 @@
 """The mean, standard deviation and quantiles along one support dimension."""
 
+import contextlib
 import numbers
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from gsest_xr._estimation.inference import margins
-from gsest_xr._estimation.inference.margins import Ruler
+from gsest_xr._estimation.inference.intervals import Span
+from gsest_xr._estimation.inference.order_tests import of_order
+from gsest_xr._estimation.inference.rulers import Ruler
 from gsest_xr._labelled.inputs.arguments import (
     check_free,
     check_known,
@@ -19,12 +23,13 @@ from gsest_xr._labelled.inputs.arguments import (
 )
 from gsest_xr._labelled.inputs.blocks import Block, Part
 from gsest_xr._labelled.inputs.labels import spelling
-from gsest_xr._labelled.inputs.patience import announce
-from gsest_xr._labelled.messages import listing
+from gsest_xr._labelled.messages import listing, show, warn
 from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.answers import NAMES, Unit, answer
 from gsest_xr._labelled.results.reading import Fit, Tables
-from gsest_xr._types import Floats
+from gsest_xr._types import Bools, Floats
+
+_REFUTED = 0.05  # the level at which `test` is usually read
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,7 @@ class _Description:
     levels: Floats
     prob: float
     seed: int
+    ordered: bool
 
     @property
     def moments(self) -> list[str]:
@@ -50,12 +56,15 @@ class _Description:
     def __call__(self, block: Block, tables: Tables) -> list[NDArray[Any]]:
         if self.labels is not None:  # their sequence is the record's
             tables.check_order()
-        rows, seconds = tables.sample.counted, margins.seconds(tables.sample, self.ruler, self.prob)
-        announce(seconds, "The intervals of one table", "Use wider bins, or a lower ci_prob.")
+        rows = tables.sample.counted
         found = np.full((len(rows), 4, 2 + len(self.levels)), np.nan)
         if rows.any():
             table = tables.pmf[rows], tables.sample.take(rows), block.layout.order
-            found[rows] = margins.describe(*table, self.ruler, self.levels, self.prob, self.seed)
+            own = margins.describe(*table, self.ruler, self.levels, self.prob, self.seed)
+            held = Span.of(np.array([own.estimate, own.empirical])).join(own.bounds)
+            found[rows] = np.stack([own.estimate, own.empirical, *held], axis=1)
+            if self.moments:
+                self._explain(block, tables, own)
         found = np.concatenate([found[..., : len(self.moments)], found[..., 2:]], axis=2)
         if self.labels is None:
             values = self.unit.from_floats(found)
@@ -63,16 +72,57 @@ class _Description:
             values = np.append(self.labels, "")[np.where(np.isfinite(found), found, -1).astype(int)]
         return [values[:, 0], values[:, 1], values[:, 2:].swapaxes(1, 2)]
 
+    def _explain(self, block: Block, tables: Tables, own: margins.Description) -> None:
+        """Say why a mean is unknown, or why the estimate's should not be reported."""
+        rows = tables.sample.counted
+        unfinished, off = np.zeros((2, len(rows)), bool)
+        unfinished[rows] = own.unfinished
+        if unfinished.any():
+            last = np.array([self.ruler.right[own.last[own.unfinished].min()]])
+            end, where = _as_argument(self.unit.from_floats(last)[0]), block.tables(unfinished)
+            warn(
+                f"The mean is unknown{where}, since some lifetimes outlast the last follow-up, at "
+                f"{end}{' and up_to lies after that' * bool(np.isfinite(self.ruler.cap))}. "
+                f"Pass up_to={end} or less for the restricted mean, and the restricted quantiles."
+            )
+        mean, (lower, upper) = own.estimate[:, 0], (bound[:, 0] for bound in own.bounds)
+        off[rows] = (mean < lower) | (mean > upper)
+        if self.ordered and (misled := _refuted(tables, off & ~tables.foreign)).any():
+            warn(
+                f"The order misleads{block.tables(misled)}: the counts refute it, and it moves the "
+                "estimate's mean outside the interval of the unconstrained mean. Report empirical, "
+                "or fit with target='auto', which does not rely on the order."
+            )
+
+
+def _as_argument(value: Any) -> str:
+    if value.dtype.kind == "f":
+        return f"{value:.10g}"
+    return repr(str(pd.Timedelta(value) if value.dtype.kind == "m" else pd.Timestamp(value)))
+
+
+def _refuted(tables: Tables, asked: Bools) -> Bools:
+    refuted = np.zeros(len(asked), bool)
+    for order, rows in tables.by_order() if asked.any() else ():
+        if order.axes and len(some := np.arange(len(asked))[rows][asked[rows]]):
+            refuted[some] = of_order(tables.sample.take(some), [order], 0, 0)[1] < _REFUTED
+    return refuted
+
 
 def describe(
-    data: xr.Dataset, dim: Hashable | None, quantiles: Any, ci_prob: float, seed: Any
+    data: xr.Dataset, dim: Hashable | None, quantiles: Any, up_to: Any, ci_prob: float, seed: Any
 ) -> xr.Dataset:
     """Return `estimate`, `empirical` and `ci` over the dimension ``statistic``."""
     levels, prob, seed = _levels(quantiles), check_probability(ci_prob), check_seed(seed)
     fit = reading.read(data)
     check_free([*fit.design.dims, *fit.template.dims, *fit.template.coords], [*NAMES, "statistic"])
     dim = _margin_name(fit, dim)
-    task = _Description(*_ruler(fit, dim), levels, prob, seed)
+    ruler, unit, labels = _ruler(fit, dim)
+    if up_to is not None:
+        ruler = ruler._replace(cap=_cap(up_to, unit, labels is not None, dim))
+    named = {name for name, source in fit.record.members if source == "named"}
+    ordered = bool(named) and named <= {"isotonic", "rearrangement"}
+    task = _Description(ruler, unit, labels, levels, prob, seed, ordered)
     names = [*task.moments, *(f"{100 * level:.10g}%" for level in levels)]
     if not names:
         raise ValueError(f"The labels of {dim!r} have no mean, so quantiles cannot be empty.")
@@ -96,12 +146,38 @@ def _levels(quantiles: Any) -> Floats:
     return np.array(levels, float)
 
 
+def _cap(up_to: Any, unit: Unit, text: bool, dim: Hashable) -> float:
+    """Read `up_to` in the labels' own type."""
+    if text:
+        raise ValueError(f"up_to needs numbers, times or bins, but the labels of {dim!r} are text.")
+    kind, value = unit.dtype.kind, np.nan
+    if isinstance(up_to, xr.DataArray | np.ndarray) and not up_to.ndim:
+        up_to = np.asarray(up_to)[()]
+    plain = isinstance(up_to, numbers.Real) and not isinstance(up_to, np.timedelta64)
+    with contextlib.suppress(TypeError, ValueError):
+        if plain == (kind == "f"):
+            read: Any = {"f": np.float64, "m": pd.Timedelta, "M": pd.Timestamp}[kind](up_to)
+            value = float(read) if plain else unit.to_floats(np.array([read.to_numpy()]))[0]
+    if np.isnan(value):
+        example = {"f": "number", "m": "duration, such as '730D'", "M": "date"}[kind]
+        raise ValueError(
+            f"Like the labels of {dim!r}, up_to must be a {example}, not {show(up_to)}."
+        )
+    return value
+
+
 def _margin_name(fit: Fit, dim: Hashable | None) -> Hashable:
     names = fit.layout.names
     if dim is None and len(names) > 1:
         raise ValueError(f"The support is {listing(names)}. Name the margin to describe with dim=.")
     dim = names[0] if dim is None else dim
     check_known("dim", [dim], names, "support dimensions")
+    causes = fit.design.seen.causes(fit.layout)
+    if any(dim in axis.names for axis in fit.layout.axes if axis.dim in causes):
+        raise ValueError(
+            f"{dim!r} is unknown for the lifetimes that have not ended, so it has no mean or "
+            "quantiles. Use .gs.cdf() for the chance of each of its labels by a given time."
+        )
     return dim
 
 
@@ -124,8 +200,5 @@ def _ruler(fit: Fit, name: Hashable) -> tuple[Ruler, Unit, NDArray[Any] | None]:
         steps = np.arange(len(places), dtype=float)
         return Ruler(axis, places, steps, steps), Unit.of(steps), labels.astype(str)
     unit, rising = Unit.of(left), np.argsort(left, kind="stable")
-    return (
-        Ruler(axis, places[rising], *map(unit.to_floats, (left[rising], right[rising]))),
-        unit,
-        None,
-    )
+    left, right = unit.to_floats(left[rising]), unit.to_floats(right[rising])
+    return Ruler(axis, places[rising], left, right), unit, None

@@ -47,12 +47,15 @@ def fit(original: xr.DataArray, **options: Any) -> xr.Dataset:
 
     found = job.map(partial(_results, job.layout, list(parts)), list(parts.values()))
     variables = dict(zip(parts, found, strict=True)) | kept
+    for name, role in design.arrays.items():
+        if role.lacks:
+            variables[name] = variables[name].isel(dict.fromkeys(role.lacks, 0))
     names = _LONG_NAMES | {
-        k: role.long_name for k, role in {**design.arrays, **design.extras}.items()
+        k: role.long_name for k, role in {**design.arrays, **design.seen.extras()}.items()
     }
-    if not design.traits.multinomial:
+    if design.stated:
         names["empirical"] = "unconstrained estimate"
-    if not design.traits.countable:
+    if design.independent.weighted:
         names["n"] = "total weight"
     for name, variable in variables.items():
         variable.attrs = {"long_name": names.get(name, "chosen direction")}
@@ -62,8 +65,8 @@ def fit(original: xr.DataArray, **options: Any) -> xr.Dataset:
         variables["cv_score"].attrs["seed"] = record.storable(recipe.seed)
     if any(member.base for member in recipe.members):
         variables["cv_score"].attrs["spline_refits"] = "one Newton step from the full fit"
-    if not design.traits.multinomial:
-        variables["cv_score"].attrs["held_out"] = design.traits.held_out
+    if design.stated:
+        variables["cv_score"].attrs["held_out"] = design.held_out
 
     result = xr.Dataset(variables, plain_coords(job.counts))
     if parts["beta"].extra:
@@ -79,11 +82,11 @@ def _parts(job: Job) -> dict[str, Part]:
         "pmf": BY_CELL,
         "empirical": BY_CELL,
         "target": Part(extra=extra),
-        **{name: design.part(role) for name, role in design.arrays.items()},
+        **{name: role.part for name, role in design.arrays.items()},
         "beta": Part(cells=False, extra=extra),
         "n": Part(cells=False, dtype=design.arrays["counts"].dtype),
         "cv_score": BY_TABLE,
-        **{name: design.part(role) for name, role in design.extras.items()},
+        **{name: role.part for name, role in design.seen.extras().items()},
         **dict.fromkeys(chosen, Part(cells=False, dtype="U10")),
         record.CELLS: BY_TABLE,
     }
@@ -101,7 +104,7 @@ def _results(
         "n": sample.n,
         "cv_score": found.score,
         record.CELLS: record.cells_checksum(layout, found.pmf, sample.measure),
-        **sample.extras(found.pmf),
+        **sample.seen.extras(found.pmf),
         **{name: np.require(array, requirements="W") for name, array in arrays.items()},
     }
     for axis in recipe.auto_axes:

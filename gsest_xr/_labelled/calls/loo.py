@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation.inference import log_score
-from gsest_xr._estimation.samples.sample import Chances
+from gsest_xr._estimation.samples.seen.complete import Chances
 from gsest_xr._labelled.inputs.limits import check_size
 from gsest_xr._labelled.messages import warn
 from gsest_xr._labelled.results import reading
@@ -19,10 +19,11 @@ from gsest_xr._types import Floats
 def loo(data: xr.Dataset, target: Any) -> Any:
     """Return an ``ELPDData`` with one point for each observation."""
     fit = reading.read(data)
-    if not fit.design.traits.countable:
+    if fit.design.independent.weighted:
         raise ValueError(
             f"loo needs the likelihood of each observation, which totals under "
-            f"gs.{fit.design.name} lack. Use counts.gs.compare(..., sampling=..., loss='log')."
+            f"gs.{fit.design.independent.name} lack. "
+            "Use counts.gs.compare(..., sampling=..., loss='log')."
         )
     fit = fit.computed()
     mixtures, positions = load_mixtures(fit, target), fit.positions()
@@ -66,7 +67,7 @@ def _report_unforeseen(mixtures: Mixtures, rows: list[int], found: list[Chances]
             f"no chance, so the score is -inf; {flagged.sum():,} cell(s) are like that. Fit with "
             "target='auto', which gives every possible cell some probability."
             + " If no other observation exposes that cell or links its cohort, drop the last cells."
-            * (not sample.multinomial)
+            * (sample.visibility is not None)
         )
 
 

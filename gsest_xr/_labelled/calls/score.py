@@ -1,6 +1,7 @@
 """Score a fit against other data."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,11 +11,12 @@ import xarray as xr
 from gsest_xr._estimation.fitting.losses import LOSSES
 from gsest_xr._labelled.inputs.alignment import aligned, numeric
 from gsest_xr._labelled.inputs.arguments import check_choice
-from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block
+from gsest_xr._labelled.inputs.blocks import BY_CELL, BY_TABLE, Block, Part
 from gsest_xr._labelled.inputs.labels.indexes import locate
 from gsest_xr._labelled.inputs.labels.sequence import check_no_totals
-from gsest_xr._labelled.inputs.samplings.sampling import Design, companion
-from gsest_xr._labelled.inputs.values import report
+from gsest_xr._labelled.inputs.samplings.design import Design
+from gsest_xr._labelled.inputs.samplings.sampling import companion
+from gsest_xr._labelled.inputs.values import checked_counts, report
 from gsest_xr._labelled.messages import listing, warn
 from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.reading import Fit, Tables
@@ -36,7 +38,7 @@ def score(data: xr.Dataset, other: Any, loss: str) -> xr.DataArray:
         "fractional": (other % 1 != 0).any(dims),
     }
     (result,) = fit.map(
-        partial(_expected, loss, "measure" in data.data_vars),
+        partial(_expected, loss, fit.design, "measure" in data.data_vars),
         [BY_TABLE],
         truth=(aligned(other, pmf, "other", fill=0), BY_CELL),
         **{name: (aligned(part, fit.template, "other"), BY_TABLE) for name, part in checks.items()},
@@ -47,30 +49,35 @@ def score(data: xr.Dataset, other: Any, loss: str) -> xr.DataArray:
 
 def _corrected(other: xr.DataArray, fit: Fit) -> xr.DataArray:
     """Turn counts that were gathered as the fit's own into their raw estimate."""
-    own = [dim for dim in fit.design.dims if dim in other.dims]
-    if fit.design.traits.shares_units:
-        return other.sum(own)
-    counts = companion(other, fit.data["counts"], fit.data["counts"], "other")
+    design, clusters = fit.design, fit.design.independent.dims
+    other = other.sum([dim for dim in clusters if dim in other.dims])
+    if not set(design.seen.dims) & set(other.dims):
+        return other
+    like = fit.data["counts"].isel(dict.fromkeys(clusters, 0), drop=True)
+    counts = companion(other, like, like, "other")
     (raw,) = fit.map(
-        partial(_raw_estimate, fit.design),
+        partial(_raw_estimate, design),
         [BY_CELL],
-        **{
-            f"other {name}": (counts if name == "counts" else fit.data[name], fit.design.part(role))
-            for name, role in fit.design.arrays.items()
-        },
+        other=(counts, Part(extra=design.seen.dims)),
+        **{f"{k} again": (fit.data[k], role.part) for k, role in design.seen.arrays().items()},
     )
     return xr.DataArray(raw, fit.data["pmf"].coords).fillna(0)
 
 
-def _raw_estimate(design: Design, block: Block, tables: Tables, **rows: Any) -> list[Floats]:
-    measure, arrays = tables.sample.measure, {k.removeprefix("other "): v for k, v in rows.items()}
-    sample = design.sample(measure, design.checked(block, measure, None, **arrays))
-    report(block, sample)
-    return [sample.empirical]
+def _raw_estimate(
+    design: Design, block: Block, tables: Tables, other: Any, **rows: Any
+) -> list[Floats]:
+    block, measure = replace(block, own=design.seen.dims), tables.sample.measure
+    arrays = design.seen.checked(block, {k.removesuffix(" again"): v for k, v in rows.items()})
+    counts = checked_counts(block, other, measure, "counts", not design.independent.weighted, None)
+    seen = design.seen.make(design.layout, (counts,), arrays, pooled=False)
+    report(block, seen)
+    return [seen.empirical]
 
 
 def _expected(
     loss: str,
+    design: Design,
     sized: bool,
     block: Block,
     tables: Tables,
@@ -83,14 +90,15 @@ def _expected(
     if block.batch and empty.any():
         warn(f"other has no counts{block.tables(empty)}, so the score there is NaN.")
         total = np.where(empty, np.nan, total)
-    if sample.open_ended:  # probabilities may leave a remainder
+    open_ended = "remainder" in design.seen.extras()
+    if open_ended:  # probabilities may leave a remainder
         total = np.where(fractional & (total < 1), 1, total)
         if (~fractional & (total > 1)).any():
             warn(
                 "other is read as complete lifetimes. If some were censored, pass their corrected "
                 "frequencies: other.gs.fit(sampling=gs.Censored(...)).empirical."
             )
-    not_counts = fractional & (abs(total - 1) > 1e-6) & sample.countable
+    not_counts = fractional & (abs(total - 1) > 1e-6) & (not design.independent.weighted)
     if (odd := (least < 0) | (total <= 0) | np.isinf(total) | not_counts).any():
         raise ValueError(
             f"other must be counts, or probabilities that sum to 1, but{block.tables(odd)} it "
@@ -99,13 +107,13 @@ def _expected(
     truth = truth / total[:, None]
     beyond = 1 - truth.sum(axis=1, keepdims=True)
     beyond[beyond < 1e-12] = 0
-    if sized and loss == "l2" and (beyond > 0).any() and not sample.open_ended:
+    if sized and loss == "l2" and (beyond > 0).any() and not open_ended:
         raise ValueError(
             "other has counts in cells that the fit lacks, whose measure is unknown. "
             "Fit on labels that cover both, or select the fit's labels from other."
         )
     # One more cell, which holds any remainder, stands for all labels that the fit lacks.
-    remainder = (1 - tables.pmf.sum(axis=1, keepdims=True)).clip(0) * sample.open_ended
+    remainder = sample.seen.remainder(tables.pmf)[:, None]
     pmf, measure = np.hstack([tables.pmf, remainder]), np.pad(sample.measure, ((0, 0), (0, 1)))
     return [LOSSES[loss].expected(pmf, np.hstack([truth, beyond]), measure)]
 

@@ -1,13 +1,13 @@
 """A fit as a table in ArviZ's layout, and an answer as a table under its own labels."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._labelled.calls.band import band
+from gsest_xr._estimation.inference.variance import standard_error
+from gsest_xr._labelled.calls.band import again, corrected
 from gsest_xr._labelled.inputs.arguments import check_choice, check_free, check_probability
 from gsest_xr._labelled.inputs.blocks import BY_CELL, Block
 from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, row_labels
@@ -23,7 +23,7 @@ def summary(data: xr.Dataset, ci_prob: float | None, fmt: str) -> pd.DataFrame |
     check_choice("fmt", fmt, ["wide", "long", "xarray"])
     if answers.is_answer(data):
         return _of_answer(answers.read(data), ci_prob, fmt)
-    fit = reading.read(data).computed()
+    fit = reading.read(corrected(data)).computed()
     pmf = fit.data["pmf"]
     values, columns = _columns(fit, ci_prob)
     if fmt == "xarray":
@@ -49,9 +49,7 @@ def _columns(fit: Fit, ci_prob: float | None) -> tuple[xr.Variable, list[str]]:
     made = present or Made(0.95, "asymptotic")
     level = check_probability(made.ci_prob if ci_prob is None else ci_prob)
     if present is None or level != present.ci_prob:
-        attrs = data["ci"].attrs if present else {}
-        options: Any = {name: int(attrs[name]) for name in ("draws", "seed") if name in attrs}
-        data = band(data, level, made.method, **options)
+        data = again(data, level)
 
     name = f"{'eti' if made.method == 'pointwise' else 'band'}{100 * level:g}"
     dims = data["pmf"].dims
@@ -66,7 +64,7 @@ def _columns(fit: Fit, ci_prob: float | None) -> tuple[xr.Variable, list[str]]:
 
 
 def _standard_error(block: Block, tables: Tables) -> list[Floats]:
-    return [tables.sample.standard_error(tables.pmf)]
+    return [standard_error(tables.sample, tables.pmf)]
 
 
 def _row_names(pmf: xr.DataArray) -> "pd.Index[str]":

@@ -6,7 +6,6 @@ import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation.inference import draws as drawing
-from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._labelled.inputs.arguments import check_free, check_integer, check_seed
 from gsest_xr._labelled.inputs.labels.indexes import row_labels
@@ -14,7 +13,7 @@ from gsest_xr._labelled.results import reading, record
 from gsest_xr._labelled.results.members import Mixtures, load_mixtures
 from gsest_xr._labelled.results.reading import Fit
 from gsest_xr._solvers import tasks
-from gsest_xr._types import Ints, Nodes
+from gsest_xr._types import Floats, Ints, Nodes
 
 CHAINS = 2  # the fewest for which ArviZ computes r_hat
 _MOST_POSTERIOR_VALUES = 250_000_000
@@ -44,7 +43,8 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
     fit = fit.computed()
     mixtures, pmf = load_mixtures(fit, target), fit.data["pmf"]
     positions = fit.positions()
-    observed, sizes = _observed(mixtures.tables.sample, positions, CHAINS * draws, seed)
+    counts = mixtures.tables.sample.counts * (not fit.design.independent.weighted)
+    observed, sizes = _observed(counts, positions, CHAINS * draws, seed)
     drawn, predicted = _draw(fit, mixtures, positions, CHAINS * draws, sizes, seed)
 
     samples = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
@@ -58,7 +58,7 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
             attrs | {"seed": record.storable(seed)},
         )
     }
-    if fit.design.traits.countable:  # weighted totals are not observations
+    if not fit.design.independent.weighted:  # weighted totals are not observations
         total = int(mixtures.tables.sample.counts.sum())
         kept = {"observations_kept": len(observed), "observations": total}
         numbered = {"observation": np.arange(len(observed))}
@@ -69,13 +69,13 @@ def to_arviz(data: xr.Dataset, draws: int, seed: Any, target: Any) -> Any:
     return arviz.InferenceData.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
 
 
-def _observed(sample: Sample, positions: Nodes, draws: int, seed: int) -> tuple[Nodes, Ints]:
+def _observed(counts: Floats, positions: Nodes, draws: int, seed: int) -> tuple[Nodes, Ints]:
     """Return the observations' positions in the flattened ``pmf``, and how many each table has.
 
     They run by table, and within a table by position.
     """
     by_position = np.argsort(positions, axis=1, kind="stable")
-    counts = np.take_along_axis(sample.counts, by_position, axis=1) * sample.countable
+    counts = np.take_along_axis(counts, by_position, axis=1)
     size = min(int(counts.sum()), max(1, _MOST_PREDICTIVE_VALUES // draws))
     chosen = drawing.observations(counts.ravel(), size, np.random.default_rng([seed, 0]))
     sizes = np.bincount(chosen // counts.shape[1], minlength=len(counts))

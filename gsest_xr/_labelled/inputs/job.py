@@ -30,8 +30,9 @@ from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.limits import check_size
 from gsest_xr._labelled.inputs.order import read_layout
 from gsest_xr._labelled.inputs.patience import Watched
-from gsest_xr._labelled.inputs.samplings import read_sampling
-from gsest_xr._labelled.inputs.samplings.sampling import Design
+from gsest_xr._labelled.inputs.samplings import Sampling
+from gsest_xr._labelled.inputs.samplings.design import Design, own_dims, read_design, read_samplings
+from gsest_xr._labelled.inputs.samplings.sampling import Table
 from gsest_xr._labelled.inputs.targets import Targets, read_targets
 from gsest_xr._labelled.messages import GsestWarning, listing, show, warn
 
@@ -71,16 +72,16 @@ class Job:
         return found
 
     def _inputs(self) -> Inputs:
-        design, roles = self.design, self.design.arrays
+        roles = self.design.arrays
         inputs: dict[str, tuple[xr.DataArray | None, Part]] = {
-            **{name: (array, design.part(roles[name])) for name, array in self.arrays.items()},
+            **{name: (array, roles[name].part) for name, array in self.arrays.items()},
             "support": (self.support, BY_CELL),
             "measure": (self.measure, BY_CELL),
             "n": (self.n, BY_TABLE),
         }
         for member, windows in self.targets.pools.items():
             for name, array in self._pooled(windows).items():
-                inputs[f"{member}: {name}"] = array, design.part(roles[name])
+                inputs[f"{member}: {name}"] = array, roles[name].part
         return inputs
 
     def _pooled(self, windows: pooling.Windows) -> dict[str, xr.DataArray]:
@@ -115,7 +116,7 @@ class _CheckedFit:
         clean = design.checked(block, measure, n, **{name: rows[name] for name in design.arrays})
         values.check_possible(block, clean["counts"], measure)
         sample: Sample = design.sample(measure, clean)
-        values.report(block, sample)
+        values.report(replace(block, own=design.independent.dims), sample)
         if self.pooled:
             pools = {}
             for member in self.pooled:
@@ -127,7 +128,8 @@ class _CheckedFit:
                         "the pooled target there is uniform. Pool more tables, or fewer cells."
                     )
             sample = replace(sample, pools=pools)
-        raise_doubts(block, sample.counts, sample.exposed_measure, self.recipe)
+        if not design.seen.doubted(block, sample, clean):
+            raise_doubts(block, sample.counts, sample.exposed_measure, self.recipe)
         return self.function(sample, self.recipe, clean)
 
 
@@ -154,13 +156,12 @@ def prepare(
         check_choice("gaps", gaps, ["fill", "keep"])
     is_loo = cv is None or (isinstance(cv, str) and cv == "loo")
     folds = None if is_loo else check_integer("cv, unless 'loo',", cv, 2)
-    original, sampling = numeric(original, "counts"), read_sampling(sampling)
-    design = Design.of(sampling, original)
+    original, samplings = numeric(original, "counts"), read_samplings(sampling)
     layout, labels = read_layout(
-        original, order, _support(original, dim, design), direction, gaps, complete=True
+        original, order, _support(original, dim, samplings), direction, gaps, complete=True
     )
     counts = with_labels(original, labels)
-    arrays = {"counts": counts, **sampling._read(counts, original, layout)}
+    design, arrays = read_design(samplings, Table({"counts": counts}, original, layout))
     table, users = design.without_own(counts), design.without_own(original)
 
     if isinstance(beta, str) and beta == "minimax":
@@ -185,24 +186,25 @@ def prepare(
     elif measure is not None:
         measure = aligned(like_input(measure, users), table, "measure")
     if n is not None:
-        if not design.traits.multinomial:
+        if design.stated:
             raise ValueError(
                 f"n= turns proportions into independent counts, so it cannot go with "
-                f"gs.{design.name}. Pass the counts or weighted totals themselves."
+                f"{design.name}. Pass the counts or weighted totals themselves."
             )
         n = n if isinstance(n, xr.DataArray) else xr.DataArray(_sample_size(n))
         n = aligned(n, table.isel(dict.fromkeys(layout.dims, 0), drop=True), "n")
     return Job(arrays, layout, design, targets, recipe, support, measure, n)
 
 
-def _support(counts: xr.DataArray, dim: Any, design: Design) -> Any:
+def _support(counts: xr.DataArray, dim: Any, samplings: list[Sampling]) -> Any:
     """Leave the sampling's own dimensions out of the support."""
+    own = own_dims(samplings, counts)
     if dim is None or dim is ...:
-        return [name for name in counts.dims if name not in design.dims]
+        return [name for name in counts.dims if name not in own]
     listed = as_names(dim)
-    if shared := [name for name in listed if name in list(design.dims)]:
+    if shared := [name for name in listed if name in own]:
         raise ValueError(
-            f"{listing(shared)} belongs to gs.{design.name}, so it cannot be part of the support. "
+            f"{listing(shared)} belongs to the sampling, so it cannot be part of the support. "
             "Leave it out of dim=."
         )
     return listed

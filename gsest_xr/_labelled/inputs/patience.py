@@ -35,11 +35,6 @@ class Watched:
             return self.function(block, **rows)
 
 
-def announce(seconds: float, work: str, mend: str) -> None:
-    if seconds > progress.PATIENCE_IN_SECONDS:
-        warn(f"{work} may take some {seconds / 60:,.0f} minute(s). {mend}")
-
-
 def _warn_of_wait(seconds: float, label: str, mend: str) -> None:
     minutes = round(seconds / 60)
     wait = f"{round(minutes / 60):,} hours" if minutes > 120 else f"{minutes} minute(s)"

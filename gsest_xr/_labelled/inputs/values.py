@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gsest_xr._estimation.samples.sample import Sample
+from gsest_xr._estimation.samples.seen.complete import Seen
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.messages import warn
 from gsest_xr._types import Bools, Floats
@@ -80,7 +81,7 @@ def check_possible(block: Block, counts: Floats, measure: Floats) -> None:
         refuse(block, impossible & (counts > 0), counts, rule, "Widen it, or set that cell to 0.")
 
 
-def report(block: Block, sample: Sample) -> None:
+def report(block: Block, sample: Sample | Seen) -> None:
     """Raise or warn of tables that cannot be estimated, and warn of the sampling's doubts."""
     if not block.batch and not sample.n[0]:
         raise ValueError(

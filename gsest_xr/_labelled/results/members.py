@@ -9,6 +9,7 @@ import numpy as np
 
 from gsest_xr._estimation.fitting import targets
 from gsest_xr._estimation.fitting.mixture import adapted, applied
+from gsest_xr._estimation.fitting.remainders import distributions
 from gsest_xr._estimation.fitting.targets import Member
 from gsest_xr._estimation.inference.draws import Posterior
 from gsest_xr._estimation.samples.sample import Sample
@@ -39,7 +40,7 @@ class Mixtures:
                 found.append(self.functions[name])
                 self._check_function(found[-1], self.tables.sample.take([row]), row, saved)
             else:
-                found.append(targets.given(name, saved))
+                found.append((targets.lent if source == "pooled" else targets.given)(name, saved))
         return found
 
     def posterior(self, row: int) -> Posterior:
@@ -48,8 +49,11 @@ class Mixtures:
         return Posterior.of(table, tables.order(row), members, self.beta[row], tables.pmf[row])
 
     def _check_function(self, member: Member, table: Sample, row: int, saved: Floats) -> None:
-        mass = applied(adapted([member], table), table, self.tables.order(row))
-        if not np.allclose(table.distribution(mass), saved, rtol=1e-6, atol=1e-12):
+        order = self.tables.order(row)
+        found = distributions(
+            [member], applied(adapted([member], table), table, order)[None], table, order
+        )
+        if not np.allclose(found, saved, rtol=1e-6, atol=1e-12):
             raise ValueError(f"target is not the function {member.name!r} that was fitted.")
 
 

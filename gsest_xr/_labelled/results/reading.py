@@ -20,7 +20,7 @@ from gsest_xr._labelled.inputs.blocks import (
 )
 from gsest_xr._labelled.inputs.labels.door import normalised
 from gsest_xr._labelled.inputs.layout import Layout
-from gsest_xr._labelled.inputs.samplings.sampling import Design
+from gsest_xr._labelled.inputs.samplings.design import Design
 from gsest_xr._labelled.inputs.values import cell_measure
 from gsest_xr._labelled.results import record
 from gsest_xr._labelled.results.bands import migrated_band
@@ -138,10 +138,7 @@ class Fit:
         return {
             "pmf": (data["pmf"], BY_CELL),
             "n": (data["n"], BY_TABLE),
-            **{
-                name: (filled(name, role.blank), design.part(role))
-                for name, role in design.arrays.items()
-            },
+            **{name: (filled(name, role.blank), role.part) for name, role in design.arrays.items()},
             **{name: (filled(name, 1), BY_CELL) for name in ("support", "measure")},
             **{name: (data.get(name), BY_TABLE) for name in _CHECKSUMS},
             **{name: (data[name] == "increasing", BY_TABLE) for name in _chosen(self.layout)},
@@ -169,10 +166,9 @@ class _CheckedTables:
             if role.adds_up:  # where() and an outer join mask whole tables
                 arrays[name][~present] = 0
         sample = design.sample(measure, arrays)
-        total = pmf.sum(axis=1)
-        lost = np.maximum(total, 1) if sample.open_ended else total
-        same = np.isclose(sample.n, np.nan_to_num(n), 0 if sample.countable else 1e-6, 0)
-        if not (whole := same & (~sample.counted | (np.abs(lost - 1) < 1e-6))).all():
+        total = pmf.sum(axis=1) + sample.seen.remainder(pmf)
+        same = np.isclose(sample.n, np.nan_to_num(n), 1e-6 * design.independent.weighted, 0)
+        if not (whole := same & (~sample.counted | (np.abs(total - 1) < 1e-6))).all():
             where = block.tables(~whole)
             raise record.not_whole(f"The fit was masked or joined on other labels{where}")
         if cells is not None:

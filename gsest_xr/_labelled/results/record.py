@@ -9,6 +9,7 @@ import json
 import math
 import zlib
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,13 @@ import xarray as xr
 from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, as_text, locate
 from gsest_xr._labelled.inputs.layout import Axis, Layout, unless_trivial
 from gsest_xr._labelled.inputs.limits import MOST_CELLS
-from gsest_xr._labelled.inputs.samplings import SAMPLINGS
-from gsest_xr._labelled.inputs.samplings.sampling import Design, Independent
+from gsest_xr._labelled.inputs.samplings.design import Design, restored_answers
 from gsest_xr._labelled.inputs.targets import Source, Targets
 from gsest_xr._labelled.results import compact_json
 from gsest_xr._solvers.order import Factor
 from gsest_xr._types import Floats, Ints
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VERSION = "gsest_xr_format_version"
 SETUP, SAMPLING, CELLS = "gs_setup", "gs_sampling", "gs_cells"
 _DIRECTIONS = ("decreasing", "increasing", "none", "auto")
@@ -60,8 +60,8 @@ def stamped(fit: xr.Dataset, layout: Layout, targets: Targets, design: Design) -
         "axes": [_describe(fit, layout, axis) for axis in layout.axes],
         "members": [[member.name, source] for member, source in members],
     }
-    if design.kind is not Independent:
-        record["sampling"] = {"name": design.name, "dims": [str(dim) for dim in design.dims]}
+    if design.stated:
+        record["sampling"] = design.saved()
         checksum = _checksum(json.dumps(record["sampling"]))
         fit[SAMPLING] = for_each_table(fit, checksum, "checksum of the sampling")
     text = compact_json.dumps(record)
@@ -85,7 +85,10 @@ def cells_checksum(layout: Layout, pmf: Floats, measure: Floats) -> Floats:
 
 
 def migrated(data: xr.Dataset) -> xr.Dataset:
-    """Bring a fit to the present format. Format 1 had one checksum for all tables."""
+    """Bring a fit to the present format.
+
+    Format 1 had one checksum for all tables. Format 2 is format 3 with fewer kinds of sampling.
+    """
     if data.attrs.get(VERSION, FORMAT_VERSION) == FORMAT_VERSION:
         return data
     setup = data[SETUP].variable.set_dims({**data["n"].sizes, **data[SETUP].sizes}).copy()
@@ -134,14 +137,17 @@ def _keys(labels: Index) -> Index:
 def restored(data: xr.Dataset) -> Record:
     """Check the record of `data`, and read it under the present labels."""
     text, record = _parsed(data)
-    sampling = record["sampling"]
-    kind, own = SAMPLINGS[sampling["name"]], sampling["dims"]
+    sampling, answers = record.get("sampling"), record["answers"]
+    own = [dim for _, dims in answers for dim in dims]
     layout = Layout(tuple(_restore(data, "pmf", axis) for axis in record["axes"]))
     known = {str(dim): dim for dim in data["counts"].dims if dim not in data["pmf"].dims}
     if sorted(known) != sorted(own):
         raise not_whole(f"The fit was cut, renamed or joined along {sorted({*known} ^ {*own})}")
-    design = Design(kind, {known[dim]: data.sizes[known[dim]] for dim in own})
-    checksum = 0 if kind is Independent else _checksum(json.dumps(sampling))
+    sizes = ({known[dim]: data.sizes[known[dim]] for dim in dims} for _, dims in answers)
+    design = Design.of(
+        layout, (replace(a, dims=s) for (a, _), s in zip(answers, sizes, strict=True))
+    )
+    checksum = 0 if sampling is None else _checksum(json.dumps(sampling))
     return Record(layout, record["members"], design, int(_checksum(text)), int(checksum))
 
 
@@ -172,10 +178,9 @@ def _parsed(data: xr.Dataset) -> tuple[str, dict[str, Any]]:
     text = data[SETUP].attrs["record"]
     try:
         record = json.loads(text)
-        sampling = record.setdefault("sampling", {"name": "Independent", "dims": []})
-        sampling["dims"] = list(sampling["dims"])
+        record["answers"] = restored_answers(record.get("sampling"))
         record["members"] = [(str(name), source) for name, source in record["members"]]
-        sound = sampling["name"] in SAMPLINGS and _is_sound(record["axes"])
+        sound = _is_sound(record["axes"])
     except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
         sound = False
     if not sound:

@@ -68,7 +68,6 @@ def test_cells_that_nobody_reached_belong_to_the_remainder():
 @pytest.mark.parametrize(
     ("ended", "beyond", "options", "message"),
     [
-        (0 * ENDED, BEYOND, {}, "Every observation is censored"),
         (ENDED, -BEYOND, {}, "beyond cannot be negative"),
         (ENDED, BEYOND / 2, {}, "beyond must be whole"),
         (ENDED, BEYOND.sum(), {}, "must have the dimensions"),
@@ -91,7 +90,8 @@ def test_late_censoring_does_not_widen_an_early_interval():
 def test_intervals_allow_the_remainder_to_lie_wherever_nobody_was_followed():
     with warns("followed"):
         fit = table([60, 40, *[0] * 8]).gs.fit(sampling=gs.Censored(table([0, 200, *[0] * 8])))
-    described = fit.gs.describe(seed=0).ci
+    with warns("Pass up_to=1 "):
+        described = fit.gs.describe(seed=0).ci
     assert described.sel(statistic="50%").values.tolist() == [2, np.inf]
     assert described.sel(statistic="mean")[0] < (20 + 2 * 100) / 150
     assert_allclose(fit.gs.derive(lambda p: p.sum("x"), seed=0).ci[1], 1)

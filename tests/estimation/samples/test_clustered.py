@@ -30,10 +30,21 @@ def test_proportions_and_their_linearised_variance():
     assert_allclose(fit.gs.summary()["sd"] ** 2, linearised_variance(TOTALS))
 
 
-def test_one_proportion_gets_students_interval():
+def jackknife_variance(totals, quantity):
+    """Leave out each cluster, and weight up the rest of its stratum."""
+    variance = 0
+    for _, own in totals.groupby("stratum"):
+        others, m = totals.sum("psu") - own.sum("psu"), len(own)
+        without = quantity(others + (own.sum("psu") - own) * m / (m - 1))
+        variance += (m - 1) / m * ((without - quantity(totals.sum("psu"))) ** 2).sum("psu")
+    return variance
+
+
+def test_one_proportion_gets_students_interval_on_the_jackknifes_variance():
     two = TOTALS.groupby(TOTALS.x > 1).sum().assign_coords(x=[0, 1])
     fit = two.gs.fit(sampling=SURVEY.sampling, beta=0)
-    expected = stats.t(31 - 14, fit.pmf[1], linearised_variance(two)[1] ** 0.5).interval(0.95)
+    error = jackknife_variance(two, lambda x: x.sel(x=1) / x.sum("x")) ** 0.5
+    expected = stats.t(31 - 14, fit.pmf[1], error).interval(0.95)
     assert_allclose(fit.gs.band().ci[1], expected)
     assert_allclose(fit.gs.derive(lambda p: p.sel(x=1), seed=0).ci, expected, atol=0.006)
 

@@ -13,7 +13,10 @@ import gsest_xr as gs
 from tests import gathered
 from tests.cases import any_direction, digraph
 
-pytestmark = [any_direction, pytest.mark.filterwarnings("ignore:No observation was followed")]
+pytestmark = [
+    any_direction,
+    pytest.mark.filterwarnings("ignore:No observation was followed", "ignore:The mean is unknown"),
+]
 P = np.array([0.3, 0.2, 0.2, 0.1, 0.08, 0.06, 0.04, 0.02])
 MAKERS = [
     gathered.outbreak,
@@ -177,7 +180,7 @@ def test_a_fit_cut_along_its_clusters_or_joined_to_another_sampling_is_refused()
     ("options", "message"),
     [
         ({"sampling": "clustered"}, "gs.Clustered"),
-        ({"sampling": [gs.Clustered("year")] * 2}, "Combinations"),
+        ({"sampling": [gs.Clustered("year")] * 2}, "one answer to what is independent.*Keep one"),
         ({"sampling": gs.Clustered("year"), "dim": ["year", "x"]}, "Leave it out of dim="),
     ],
 )

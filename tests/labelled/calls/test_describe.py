@@ -8,6 +8,7 @@ from scipy import stats
 
 import gsest_xr as gs
 from tests.cases import digraph, table
+from tests.clean import warns
 
 COUNTS = [40, 55, 30, 32, 12, 8, 0, 3]
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
@@ -89,7 +90,8 @@ def test_an_open_bin_leaves_the_mean_and_high_quantiles_unknown():
 
 
 def test_a_censored_remainder_does_so_too():
-    found = described(np.arange(4), sampling=gs.Censored(table([0, 0, 0, 30])))
+    with warns("mean is unknown.*up_to=3"):
+        found = described(np.arange(4), sampling=gs.Censored(table([0, 0, 0, 30])))
     assert_allclose(found.empirical, [np.nan, np.nan, 0, 1, 1, 3, np.nan])
     assert found.ci.sel(statistic="97.5%").values.tolist() == [3, np.inf]
 

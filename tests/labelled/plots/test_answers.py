@@ -116,7 +116,8 @@ def test_facets_share_a_range_unless_they_are_different_statistics():
 @pytest.mark.parametrize("days", [[1, 2, 3], pd.to_timedelta([1, 2, 3], "D")])
 def test_an_open_interval_runs_to_the_frame_and_ends_in_an_arrow(days, log):
     ended, beyond = (xr.DataArray(row, {"day": days}) for row in ([40, 30, 5], [0, 0, 25]))
-    answer = ended.gs.fit(sampling=gs.Censored(beyond)).gs.describe(quantiles=[0.5, 0.9], seed=0)
+    with pytest.warns(gs.GsestWarning, match="mean is unknown"):
+        answer = ended.gs.fit(sampling=gs.Censored(beyond)).gs.describe(quantiles=[0.5, 0.9])
     ax = answer.sel(statistic=["50%", "90%"]).gs.plot(log=log)
     ((_, ends),), (arrow,) = whiskers(ax, "x"), (a for a in ax.lines if a.get_marker() == 5)
     assert ends[1, 0] == 3

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -24,6 +25,12 @@ def answers(fit):
     return [result.values for result in results] + ([fit.gs.loo().se] if plain else [])
 
 
+def shown(fit):
+    drawn = fit.isel(site=0).gs.plot().collections[0].get_paths()[0].vertices
+    plt.close("all")
+    return fit.gs.summary(fmt="xarray").assign(drawn=(("point", "axis"), drawn))
+
+
 def assert_whole(saved, fresh):
     kept = [name for name in saved.data_vars if name != "gs_setup"]
     xr.testing.assert_allclose(saved[kept], fresh[kept])
@@ -36,20 +43,30 @@ def test_format_1_opens_and_is_migrated():
     assert saved.attrs["gsest_xr_format_version"] == 1
     assert_whole(saved, everything())
     again = saved.gs.band(method="exact")
-    assert again.attrs["gsest_xr_format_version"] == 2
+    assert again.attrs["gsest_xr_format_version"] == 3
     assert again.gs_setup.dims == ("site",)
 
 
+@pytest.mark.filterwarnings("ignore:The mean is unknown")
 @pytest.mark.parametrize("name", SAVED)
 def test_format_2_opens(name):
     saved = xr.load_dataset(FOLDER / "format_2.nc", group=name)
     assert saved.attrs["gsest_xr_format_version"] == 2
-    assert_whole(saved, SAVED[name]())
+    fresh = SAVED[name]()
+    if name == "censored":  # its pool lent the shape alone, and the saved mixture keeps that
+        xr.testing.assert_allclose(saved.target[..., 0], fresh.target[..., 0])
+        fresh = fresh.assign(saved[["target", "beta", "pmf", "remainder", "cv_score"]])
+    if name != "everything":  # the saved band stays in the file, and methods show a corrected one
+        fresh = fresh.gs.band()
+        assert not np.array_equal(saved.ci, fresh.ci)
+        xr.testing.assert_allclose(shown(saved), shown(fresh))
+        saved = saved.drop_vars("critical_value").assign(ci=fresh.ci)
+    assert_whole(saved, fresh)
 
 
 def test_a_newer_format_is_refused():
-    with pytest.raises(ValueError, match="version 3.*Upgrade"):
-        table([50, 40]).gs.fit().assign_attrs(gsest_xr_format_version=3).gs.band()
+    with pytest.raises(ValueError, match="version 4.*Upgrade"):
+        table([50, 40]).gs.fit().assign_attrs(gsest_xr_format_version=4).gs.band()
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,7 @@ __all__ = [
     "default_folds",
     "expand",
     "given",
+    "lent",
     "named",
     "tuned",
 ]
@@ -78,6 +79,7 @@ class _Shape(NamedTuple):
     objection: Callable[[Order], str | None] = lambda order: None
     fixed: bool = False
     projects: bool = False
+    constrains: bool = False
     takes_exposure: bool = True
     on_spline: bool = False
 
@@ -104,16 +106,17 @@ class _Shape(NamedTuple):
             takes_exposure=self.takes_exposure,
             reserve=reserve,
             projects=self.projects,
+            constrains=self.constrains,
         )
         return member._replace(refine=apply).on(_SPLINE_FIT) if self.on_spline else member
 
 
 _SPLINE_FIT = Base(spline.apply, spline.near)
 _SHAPES = (
-    _ISOTONIC := _Shape("isotonic", _isotonic, projects=True),
+    _ISOTONIC := _Shape("isotonic", _isotonic, projects=True, constrains=True),
     _UNIFORM := _Shape("uniform", _uniform, fixed=True),
     _Shape("rearrangement", rearrangement.apply, rearrangement.objection, takes_exposure=False),
-    _Shape("unimodal", unimodal.apply, _lines_only),
+    _Shape("unimodal", unimodal.apply, _lines_only, constrains=True),
     _Shape("convex", convex.apply, _one_chain, takes_exposure=False),
     _SMOOTH := _Shape("smooth", smooth.plain),
     _ASSOCIATION := _Shape("association", smooth.association),
@@ -183,3 +186,8 @@ def given(name: str, probabilities: Floats) -> Member:
         return np.outer(mass.sum(axis=1), probabilities)
 
     return Member(name, apply, fixed=True)
+
+
+def lent(name: str, probabilities: Floats) -> Member:
+    """Return the member that forecasts what other tables estimate, with any remainder."""
+    return given(name, probabilities)._replace(lent=probabilities)

@@ -25,7 +25,9 @@ class Member(NamedTuple):
 
     A `blockwise` map also takes a measure for each row. One that `takes_exposure` reads the
     measure only as what a density is multiplied by, so unequal exposure can be part of it.
-    One that `projects` onto the order can be cross-validated without refits.
+    One that `constrains` leaves a table of its shape as it is. One that `projects` onto the order
+    can be cross-validated without refits. A distribution that other tables `lent` keeps its level
+    under censoring, where any other member takes the table's own.
     `by_fold` replaces the map in cross-validation, with a distribution for each fold.
 
     A member with a `base` is what `refine` makes of a table and the base's fit to it. One with a
@@ -43,6 +45,8 @@ class Member(NamedTuple):
     refine: Refinement = lambda mass, measure, order, fitted: fitted
     reserve: float = 0
     projects: bool = False
+    constrains: bool = False
+    lent: Floats | None = None
 
     def on(self, base: Base) -> "Member":
         """Return this member as a refinement of `base`."""

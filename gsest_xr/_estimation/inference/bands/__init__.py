@@ -11,10 +11,8 @@ from gsest_xr._estimation.inference.bands import (
     monotone,
     monte_carlo,
     pointwise,
-    replicated,
-    sidak,
+    sampled,
 )
-from gsest_xr._estimation.inference.intervals import Span, missable
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats
@@ -53,15 +51,18 @@ class Method(NamedTuple):
 
 def _asymptotic(r: Request) -> Band:
     if r.sample.multinomial:
-        return _of_one_width(r, asymptotic.critical_value(r.pmf, r.prob))
-    return _of_one_width(r, sidak.reach(r.sample, r.prob) * np.sqrt(r.sample.n))
+        return _papers(r, asymptotic.critical_value(r.pmf, r.prob))
+    return _of_one_width(r, sampled.sidak_reach(r.sample, r.prob))
 
 
 def _monte_carlo(r: Request) -> Band:
     if r.sample.multinomial:
-        return _of_one_width(r, monte_carlo.critical_value(r.pmf, r.prob, r.draws, r.seed))
-    reach = replicated.reach(r.sample, r.prob, r.draws, r.seed)
-    return _of_one_width(r, reach * np.sqrt(r.sample.n))
+        return _papers(r, monte_carlo.critical_value(r.pmf, r.prob, r.draws, r.seed))
+    return _of_one_width(r, sampled.simulated_reach(r.sample, r.prob, r.draws, r.seed))
+
+
+def _scaled(r: Request) -> Band:
+    return _exact(r) if r.sample.multinomial else Band(*sampled.scaled(r.sample, r.prob))
 
 
 def _exact(r: Request) -> Band:
@@ -77,15 +78,14 @@ def _pointwise(r: Request) -> Band:
     return Band(*pointwise.bounds(r.posteriors, r.prob, r.draws, r.seed))
 
 
-def _of_one_width(r: Request, critical_value: Floats) -> Band:
+def _papers(r: Request, critical_value: Floats) -> Band:
     reach = (critical_value / np.sqrt(r.sample.n))[:, None]
-    if r.sample.multinomial:
-        return Band(r.pmf - reach, r.pmf + reach, critical_value)
-    # The paper's theory is for multinomial samples, so the band also holds the raw estimate's.
-    centre = Span.of(np.array([r.pmf, r.sample.empirical]))
-    # An empty cell shows no variance, however little it was exposed.
-    hidden = missable(r.prob) / (r.sample.exposure + missable(r.prob))
-    return Band(centre.lower - reach, np.maximum(centre.upper + reach, hidden), critical_value)
+    return Band(r.pmf - reach, r.pmf + reach, critical_value)
+
+
+def _of_one_width(r: Request, reach: Floats) -> Band:
+    lower, upper = sampled.of_one_width(r.sample, reach[:, None], r.prob)
+    return Band(lower, upper, reach * np.sqrt(r.sample.n))
 
 
 METHODS = {
@@ -93,7 +93,7 @@ METHODS = {
     "monte-carlo": Method(_monte_carlo, normal=True, draws=lambda prob: 100_000),
     "exact": Method(_exact, needs_multinomial=True),
     "monotone": Method(_monotone, needs_order=True, needs_multinomial=True),
-    "scaled": Method(_exact, needs_multinomial=True),
+    "scaled": Method(_scaled),
     "pointwise": Method(
         _pointwise, needs_order=True, pointwise=True, draws=pointwise.default_draws
     ),

@@ -25,7 +25,7 @@ class Binomials(NamedTuple):
         if len(kinds) > 1:
             pairs, position = _distinct(kind[table] * len(counts) + position)
         k, setting = counts[pairs % len(counts)].astype(float), kinds[pairs // len(counts)]
-        return _clopper_pearson(k, setting.real, setting.imag, upper)[position]
+        return clopper_pearson(k, setting.real, setting.imag, upper)[position]
 
     def may_exclude(self, successes: Floats, p: Floats, upper: bool) -> Bools:
         """Say cheaply whether a bound may exclude `p`; if not, it surely does not.
@@ -53,13 +53,13 @@ def _distinct(keys: Ints) -> tuple[Ints, Ints]:
     return np.flatnonzero(present), (present.cumsum() - 1)[keys]
 
 
-def _clopper_pearson(k: Floats, n: Floats, error: Floats, upper: bool) -> Floats:
+def clopper_pearson(k: Floats, n: Floats, error: Floats, upper: bool) -> Floats:
     """Return a quantile of a beta distribution. An upper bound mirrors the failures' lower."""
     from scipy.special import betainc, betaincc, betainccinv, betaincinv, expit
 
     a, bound = n - k if upper else k, np.full(len(k), float(upper))
     bound[a > 0] = np.nan
-    quick = np.flatnonzero((a > 0) & (n <= _LARGEST_FOR_HALLEY))
+    quick = np.flatnonzero((a >= 1) & (n <= _LARGEST_FOR_HALLEY))
     logit = _logit_of_quantile(a[quick], (n - a + 1)[quick], error[quick])
     bound[quick] = expit(-logit if upper else logit)
     if (left := np.isnan(bound)).any():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gsest_xr._estimation.inference.order_tests import of_order
+from gsest_xr._estimation.inference.variance import standard_error
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats
@@ -42,7 +43,7 @@ def pulled_to_a_false_order(
     that, if the move is all bias, the band would miss that cell alone once in twenty times.
     """
     pull = np.abs(sample.empirical - pmf) / reach[:, None]
-    noise = (1 - beta[:, None]) * sample.standard_error(sample.empirical) / reach[:, None]
+    noise = (1 - beta[:, None]) * standard_error(sample, sample.empirical) / reach[:, None]
     flagged = np.asarray(((pull > _NOTICEABLE) & (pull + 1.645 * noise > 1)).any(axis=1))
     if flagged.any() and order.axes:
         flagged[flagged] = of_order(sample.take(flagged), [order], 0, 0)[1] < _REFUTED

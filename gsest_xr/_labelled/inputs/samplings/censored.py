@@ -1,27 +1,86 @@
 """``gs.Censored``."""
 
-from dataclasses import dataclass
-from typing import ClassVar
+from collections.abc import Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ClassVar, Literal
 
-import numpy as np
+import pandas as pd
 import xarray as xr
 
-from gsest_xr._estimation.samples.censored import CensoredSample
+from gsest_xr._estimation.samples.by_table import Totals
+from gsest_xr._estimation.samples.seen.censored import MISSED, Clock, censored
+from gsest_xr._estimation.samples.seen.complete import Seen
+from gsest_xr._labelled.inputs.alignment import numeric
+from gsest_xr._labelled.inputs.arguments import check_choice
+from gsest_xr._labelled.inputs.labels import spelling
+from gsest_xr._labelled.inputs.labels.indexes import is_text, values_of
 from gsest_xr._labelled.inputs.layout import Layout
-from gsest_xr._labelled.inputs.samplings.sampling import Role, Sampling, companion
+from gsest_xr._labelled.inputs.samplings.sampling import Arrays, Role, Sampling, Table, WhatWasSeen
+from gsest_xr._labelled.messages import listing
+
+
+@dataclass(frozen=True)
+class Censoring(WhatWasSeen):
+    """`time` names the support dimension that is no cause, if there are several."""
+
+    time: str | None = None
+    entered: bool = False
+    when: str = "end"
+    # The cells are bins, and the user did not say where in them the censored were last seen.
+    assumed: bool = field(default=False, compare=False)
+
+    name = "Censored"
+    held_out = "with the censoring as estimated from all"
+
+    def __post_init__(self) -> None:
+        check_choice("when", self.when, MISSED)
+
+    def totals(self, layout: Layout, counts: Role) -> dict[str, Role]:
+        companions = {"beyond": "censored after the cell"}
+        if self.entered:
+            companions["entered"] = "followed only from after the cell"
+        return {"counts": counts} | {
+            name: counts._replace(
+                long_name=f"{counts.long_name} {words}", lacks=self.causes(layout)
+            )
+            for name, words in companions.items()
+        }
+
+    def extras(self) -> dict[str, Role]:
+        return {"remainder": Role("probability after the last cell")}
+
+    def causes(self, layout: Layout) -> tuple[Hashable, ...]:
+        return tuple(dim for dim in layout.dims if self.time not in (None, str(dim)))
+
+    def make(self, layout: Layout, totals: Totals, arrays: Arrays, pooled: bool) -> Seen:
+        axis = 0 if self.time is None else [*map(str, layout.names)].index(self.time)
+        clock = Clock(layout.order.shape, axis)
+        return censored(*totals, clock=clock, missed=MISSED[self.when], assumed=self.assumed)
 
 
 @dataclass(frozen=True, eq=False)
 class Censored(Sampling):
-    """The counts are lifetimes that ended, and others were still running when last seen.
+    """The counts are lifetimes that ended, and other lifetimes were still running when last seen.
 
-    The support is one line of cells. The fit gains ``remainder``, the probability after the last
-    cell, which the order leaves free; ``pmf`` sums to 1 less that.
+    The unconstrained estimate is Kaplan and Meier's. The fit gains ``remainder``, the probability
+    of lasting beyond the last cell, and ``pmf`` sums to 1 less that.
+
+    Support dimensions of the counts that `beyond` lacks are known only when a lifetime ends, as
+    its cause is. The unconstrained estimate is then Aalen and Johansen's.
 
     Parameters
     ----------
     beyond : DataArray
-        For each cell, the number of observations known only to lie after it.
+        For each cell along one line of time, the number of observations known only to lie after
+        it. Under :class:`Clustered` it has the clusters' dimension too.
+    entered : DataArray, optional
+        For each of those cells, the number of observations whose follow-up began only after it.
+        The others were followed from the start. The estimate is conditional on lasting until
+        somebody was at risk.
+    when : {"end", "middle", "start"}, optional
+        Where in its cell a censored observation was last seen, so that it was at risk for all,
+        half or none of that cell. The default is ``"end"``, with a warning if the cells are bins
+        and the choice matters.
 
     Examples
     --------
@@ -29,20 +88,47 @@ class Censored(Sampling):
     >>> failed = xr.DataArray([4, 3, 1], dims="year")
     >>> running = xr.DataArray([0, 0, 2], dims="year")
     >>> fit = failed.gs.fit(sampling=gs.Censored(running))
-    >>> fit.empirical.values, round(float(fit.remainder), 6)
+    >>> fit.empirical.values.round(6), round(float(fit.remainder), 6)
     (array([0.4, 0.3, 0.1]), 0.2)
     """
 
     beyond: xr.DataArray
+    _: KW_ONLY
+    entered: xr.DataArray | None = None
+    when: Literal["end", "middle", "start"] | None = None
 
-    _sample: ClassVar = CensoredSample
-    _arrays: ClassVar = {
-        "beyond": Role("count censored after the cell", cells=True, dtype=np.int64, adds_up=True)
-    }
-    _extras: ClassVar = {"remainder": Role("probability after the last cell")}
+    _answer: ClassVar = Censoring
 
-    def _read(
-        self, counts: xr.DataArray, original: xr.DataArray, layout: Layout
-    ) -> dict[str, xr.DataArray]:
-        layout.check_line("gs.Censored")
-        return {"beyond": companion(self.beyond, counts, original, "beyond")}
+    def _options(self, table: Table, own: list[Hashable]) -> dict[str, Any]:
+        layout, given = table.layout, numeric(self.beyond, "beyond").dims
+        times = [axis for axis in layout.axes if axis.dim in given or len(layout.axes) == 1]
+        if len(times) != 1 or not times[0].is_line:
+            raise ValueError(
+                "gs.Censored needs beyond to have one support dimension, of time, whose cells lie "
+                f"in a line. But the support is {listing(layout.names)}, and beyond has "
+                f"{listing(given)}. Name the time with dim= if the others are separate tables, or "
+                "sum beyond over what is known only when a lifetime ends, such as its cause."
+            )
+        batch = [dim for dim in table.counts.dims if dim not in (*layout.dims, *own)]
+        if given and (lacking := [dim for dim in batch if dim not in given]):
+            raise ValueError(
+                f"beyond must have the dimensions of the separate tables, but it lacks {lacking}. "
+                "If that is known only when a lifetime ends, as its cause is, add it to dim=, with "
+                f"direction={{{lacking[0]!r}: 'none'}}. Otherwise count beyond by it too."
+            )
+        time = times[0].dim
+        return {
+            "time": str(time) if len(layout.axes) > 1 else None,
+            "entered": self.entered is not None,
+            "when": "end" if self.when is None else self.when,
+            "assumed": self.when is None and _are_bins(values_of(table.counts.get_index(time))),
+        }
+
+    def _read(self, table: Table, roles: Mapping[str, Role]) -> dict[str, xr.DataArray]:
+        given = {"beyond": self.beyond, "entered": self.entered}
+        return {k: table.companion(v, k, roles[k]) for k, v in given.items() if k in roles}
+
+
+def _are_bins(labels: "pd.Index[Any]") -> bool:
+    spelt = is_text(labels) and all(map(spelling.interval, labels))
+    return spelt or isinstance(labels, pd.IntervalIndex)

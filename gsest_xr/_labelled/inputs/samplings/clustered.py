@@ -1,6 +1,6 @@
 """``gs.Clustered``."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar
 
@@ -8,22 +8,61 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gsest_xr._estimation.samples.clustered import ClusteredSample
+from gsest_xr._estimation.samples.by_table import Totals
+from gsest_xr._estimation.samples.independent.clusters import clusters
+from gsest_xr._estimation.samples.independent.observations import Independent
+from gsest_xr._estimation.samples.seen.complete import Seen
 from gsest_xr._labelled.inputs.arguments import check_known
 from gsest_xr._labelled.inputs.blocks import Block
-from gsest_xr._labelled.inputs.layout import Layout
-from gsest_xr._labelled.inputs.samplings.sampling import Role, Sampling
+from gsest_xr._labelled.inputs.samplings.sampling import (
+    Arrays,
+    Role,
+    Sampling,
+    Table,
+    WhatIsIndependent,
+)
 from gsest_xr._labelled.messages import warn
-from gsest_xr._types import Floats, Ints
+from gsest_xr._types import Ints
 
 _NUMBER = "stratum_number"
+
+
+@dataclass(frozen=True)
+class Clustering(WhatIsIndependent):
+    name = "Clustered"
+    held_out = "whole clusters"
+    weighted = True
+
+    def arrays(self, totals: Mapping[str, Role]) -> dict[str, Role]:
+        name = "the cluster's stratum, or -1 if there is none"
+        return {_NUMBER: Role(name, own=self.dims, dtype=np.int32, blank=-1)}
+
+    def checked(self, block: Block, arrays: Arrays) -> Arrays:
+        stratum = arrays[_NUMBER][0]
+        if absent := np.count_nonzero(stratum < 0):
+            strata, numbered = self.dims
+            warn(
+                f"{absent:,} of the {len(stratum):,} combinations of {strata!r} and "
+                f"{numbered!r} are empty, as when clusters are numbered within strata, and are "
+                "taken not to be clusters. To say which are, give each cluster a label of its "
+                "own, and the strata as a coordinate along that dimension."
+            )
+        return arrays
+
+    def whole(self, total: Any) -> Any:
+        return total.sum(axis=1)
+
+    def make(self, seen: Seen, totals: Totals, arrays: Arrays, pooled: bool) -> Independent:
+        return clusters(seen, totals, arrays[_NUMBER], pooled)
 
 
 @dataclass(frozen=True, eq=False)
 class Clustered(Sampling):
     """The tables along a dimension are independent; the observations within one need not be.
 
-    The values may be weighted totals. Cross-validation holds out whole clusters.
+    The values may be weighted totals. Cross-validation holds out whole clusters, and intervals
+    come from leaving out each cluster in turn. It combines with :class:`Truncated` or
+    :class:`Censored`, as in ``sampling=[gs.Censored(beyond), gs.Clustered("patient")]``.
 
     Parameters
     ----------
@@ -45,12 +84,7 @@ class Clustered(Sampling):
     _: KW_ONLY
     strata: Hashable | None = None
 
-    _sample: ClassVar = ClusteredSample
-    _arrays: ClassVar = {
-        _NUMBER: Role(
-            "the cluster's stratum, or -1 if there is none", own=True, dtype=np.int32, blank=-1
-        )
-    }
+    _answer: ClassVar = Clustering
 
     def _dims(self, counts: xr.DataArray) -> list[Hashable]:
         if not isinstance(self.strata, Hashable):
@@ -65,15 +99,16 @@ class Clustered(Sampling):
             )
         return [self.strata, self.dim] if self.strata in counts.dims else [self.dim]
 
-    def _read(
-        self, counts: xr.DataArray, original: xr.DataArray, layout: Layout
-    ) -> dict[str, xr.DataArray]:
+    def _read(self, table: Table, roles: Mapping[str, Role]) -> dict[str, xr.DataArray]:
+        counts = table.counts
         if self.strata is None:
             return {_NUMBER: xr.DataArray(np.int32(0))}
         if self.strata in counts.dims:
             # A cluster that is empty in one table of a batch, such as an age group, still counts.
-            bare = counts.variable.fillna(0) != 0
-            exists = bare.any([dim for dim in counts.dims if dim not in self._dims(counts)])
+            own, totals = self._dims(counts), table.totals.values()
+            held = (total.variable.fillna(0) != 0 for total in totals)
+            first, *others = (any_.any([d for d in any_.dims if d not in own]) for any_ in held)
+            exists = sum(others, first) > 0
             numbers = xr.Variable([self.strata], np.arange(counts.sizes[self.strata]))
             return {_NUMBER: xr.DataArray(exists * (numbers + 1) - 1)}
         along = [name for name in counts.coords if counts[name].dims == (self.dim,)]
@@ -89,20 +124,6 @@ class Clustered(Sampling):
             keep_attrs=False,
         )
         return {_NUMBER: xr.DataArray(numbers)}
-
-    @classmethod
-    def _checked(
-        cls, block: Block, counts: Any, measure: Floats, n: Any, **arrays: Any
-    ) -> dict[str, Any]:
-        if absent := np.count_nonzero(arrays[_NUMBER][0] < 0):
-            strata, clusters = block.own
-            warn(
-                f"{absent:,} of the {counts.shape[1]:,} combinations of {strata!r} and "
-                f"{clusters!r} are empty, as when clusters are numbered within strata, and are "
-                "taken not to be clusters. To say which are, give each cluster a label of its "
-                "own, and the strata as a coordinate along that dimension."
-            )
-        return super()._checked(block, counts, measure, n, **arrays)
 
 
 def _numbered(strata: Any) -> Ints:

@@ -1,20 +1,50 @@
 """``gs.Truncated``."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.samples.truncated import TruncatedSample
+from gsest_xr._estimation.samples.by_table import Totals
+from gsest_xr._estimation.samples.seen.complete import Seen
+from gsest_xr._estimation.samples.seen.truncated import truncated
 from gsest_xr._labelled.inputs.alignment import aligned, like_input
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.inputs.layout import Layout
-from gsest_xr._labelled.inputs.samplings.sampling import Role, Sampling
+from gsest_xr._labelled.inputs.samplings.sampling import Arrays, Role, Sampling, Table, WhatWasSeen
 from gsest_xr._labelled.inputs.values import refuse
 from gsest_xr._labelled.messages import warn
-from gsest_xr._types import Floats
+
+
+@dataclass(frozen=True)
+class Truncation(WhatWasSeen):
+    name = "Truncated"
+    held_out = "with the cohorts' sizes as estimated from all"
+
+    def arrays(self) -> dict[str, Role]:
+        return {"observed": Role("whether the cohort could see the cell", True, self.dims, bool)}
+
+    def extras(self) -> dict[str, Role]:
+        return {"cohort_size": Role("estimated full count of the cohort", own=self.dims)}
+
+    def checked(self, block: Block, arrays: Arrays) -> Arrays:
+        observed = arrays["observed"]
+        if observed.dtype != bool:
+            odd, mend = (observed != 0) & (observed != 1), "Pass a boolean DataArray."
+            refuse(block, odd, observed, "observed must be True or False", mend)
+        arrays = arrays | {"observed": observed.astype(bool, copy=False)}
+        for name, total in arrays.items():
+            if total.ndim == 3 and total.dtype.kind == "f":  # often NaN where nothing could be seen
+                unseen = np.tile(observed == 0, (1, total.shape[1] // observed.shape[1], 1))
+                arrays[name] = np.where(np.isnan(total) & unseen, 0, total)
+        return arrays
+
+    def make(self, layout: Layout, totals: Totals, arrays: Arrays, pooled: bool) -> Seen:
+        # One table's stray counts must not spoil the others' targets.
+        observed = arrays["observed"]
+        return truncated(totals[0] * observed if pooled else totals[0], observed=observed)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +74,13 @@ class Truncated(Sampling):
     _: KW_ONLY
     cohort: Hashable
 
-    _sample: ClassVar = TruncatedSample
-    _arrays: ClassVar = {
-        "observed": Role("whether the cohort could see the cell", cells=True, own=True, dtype=bool)
-    }
-    _extras: ClassVar = {"cohort_size": Role("estimated full count of the cohort", own=True)}
+    _answer: ClassVar = Truncation
 
     def _dims(self, counts: xr.DataArray) -> list[Hashable]:
         return [self.cohort]
 
-    def _read(
-        self, counts: xr.DataArray, original: xr.DataArray, layout: Layout
-    ) -> dict[str, xr.DataArray]:
+    def _read(self, table: Table, roles: Mapping[str, Role]) -> dict[str, xr.DataArray]:
+        counts, original, layout = table.counts, table.original, table.layout
         given = like_input(self.observed, original)
         aligned(given, original, "observed")
         try:
@@ -68,18 +93,18 @@ class Truncated(Sampling):
             ) from error
         if counts.get_index(self.cohort).dtype.kind in "mM" and observed.chunks is None:
             _check_units(observed, counts, layout)
-        return {"observed": observed}
+        clusters = [d for d in roles["counts"].own if d in observed.dims and d != self.cohort]
+        return {"observed": _shared_by(observed, clusters)}
 
-    @classmethod
-    def _checked(
-        cls, block: Block, counts: Any, measure: Floats, n: Any, **arrays: Any
-    ) -> dict[str, Any]:
-        observed = arrays["observed"]
-        odd = (observed != 0) & (observed != 1)
-        refuse(block, odd, observed, "observed must be True or False", "Pass a boolean DataArray.")
-        if counts.dtype.kind == "f":  # triangles are often NaN where nothing could be seen
-            counts = np.where(np.isnan(counts) & (observed == 0), 0, counts)
-        return super()._checked(block, counts, measure, n, observed=observed.astype(bool))
+
+def _shared_by(observed: xr.DataArray, clusters: list[Hashable]) -> xr.DataArray:
+    first = observed.isel(dict.fromkeys(clusters, 0))
+    if clusters and (observed != first).any():
+        raise ValueError(
+            f"observed varies along {clusters}, but all clusters must have the same windows. "
+            f"Keep what all could see: observed.all({clusters}), and counts.where(that, 0)."
+        )
+    return first
 
 
 def _check_units(observed: xr.DataArray, counts: xr.DataArray, layout: Layout) -> None:

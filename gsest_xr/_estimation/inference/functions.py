@@ -1,0 +1,160 @@
+"""An interval for any function of all tables' distributions."""
+
+import operator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial, reduce
+from typing import Any
+
+import numpy as np
+
+from gsest_xr._estimation.inference import intervals, variance
+from gsest_xr._estimation.inference.intervals import Span
+from gsest_xr._estimation.inference.replicates import Replicates
+from gsest_xr._estimation.samples.sample import Sample
+from gsest_xr._estimation.streams import Streams
+from gsest_xr._solvers import tasks
+from gsest_xr._types import Bools, Floats
+
+FEWEST_AT_ONCE = 20
+# Each call of a user's function has a fixed cost, so it gets many times a piece's numbers.
+_PIECES_AT_ONCE = 40
+_PROBES_OF_A_BATCH = 500  # enough to meet most pairs of cells from two small tables
+_MOST_PROBES = 2000
+_MOST_SINGLE_PROBES = 5000
+_ALL_OBSERVATIONS = 1e15  # so many more that the data no longer count
+_MEND = "Lower draws=, or use .gs.describe() or .gs.cdf(), which need no function."
+
+
+@dataclass(frozen=True)
+class Function:
+    """`apply` maps (table, draw, cell) to (*result, draw). The raw estimate gives `centre`."""
+
+    apply: Callable[[Floats], Floats]
+    centre: Floats
+    sample: Sample
+    prob: float
+    draws: int
+    seed: int
+
+    def interval(self) -> Span:
+        """See `intervals` for the method. A probe is the raw estimate with more observations."""
+        tail = (1 - self.prob) / 2
+        degrees = np.array([level.degrees for level in self.sample.levels()])
+        stretch = variance.student(degrees, tail) / variance.student(np.inf, tail)
+        stretch[:, ~self.sample.counted] = 1
+        missable = intervals.missable(self.prob) * stretch[0, :, None] ** 2
+        stages: list[Callable[[], Any]] = [partial(self._middle, stretch)]
+        stages += [partial(self._probed, more) for more in (1, missable)]
+        (middle, limits), one, several = tasks.run(operator.call, stages, "draws", threaded=False)
+        found = intervals.interval(self.centre, middle, limits, one, several)
+        if self.sample.counts.size > _MOST_SINGLE_PROBES:
+            return found
+        jumps = self._jumps(missable)
+        return intervals.with_jumps(found, self.centre, middle, limits.join(several), *jumps)
+
+    def _middle(self, stretch: Floats) -> tuple[Span, Span]:
+        """Return the middle of the function's values, and how far they can go.
+
+        Each side of the middle is a normal reach, to which `variance.Spread` gives Student's t.
+        """
+        middles, drawn = zip(*(self._tails(level) for level in range(len(stretch))), strict=True)
+        limits = reduce(Span.join, drawn)
+        if (stretch == 1).all():
+            return middles[0], limits
+        normal = np.nan_to_num([self._sides(middle) for middle in middles], posinf=0)
+        factors = np.array([self._stretch(k, own, normal[k]) for k, own in enumerate(stretch)])
+        parts = variance.Spread(normal**2, np.array(np.inf)).parts
+        down, up = np.sqrt(np.sum(factors**2 * parts, axis=0)) - normal[0]
+        # A function that is most extreme where all probability lies in one cell ends there.
+        ends = self._probed(_ALL_OBSERVATIONS)
+        limits = Span(
+            np.where(ends.lower <= limits.lower + 1e-9 * down, ends.lower, -np.inf),
+            np.where(ends.upper >= limits.upper - 1e-9 * up, ends.upper, np.inf),
+        )
+        return Span(middles[0].lower - down, middles[0].upper + up), limits
+
+    def _stretch(self, level: int, by_table: Floats, sides: Floats) -> Floats:
+        """Give each value the factor of the tables that it depends on.
+
+        Drawing again, with each table's errors in proportion to its factor, shows which those are.
+        """
+        least, most = by_table[self.sample.counted].min(), by_table.max()
+        if least == most:
+            return np.full(sides.shape, most)
+        again = self._sides(self._tails(level, by_table / most)[0])
+        factor = np.nan_to_num(most * again.sum(axis=0) / sides.sum(axis=0)).clip(least, most)
+        return np.broadcast_to(factor, sides.shape)
+
+    def _sides(self, middle: Span) -> Floats:
+        return np.array([self.centre - middle.lower, middle.upper - self.centre]).clip(0)
+
+    def _tails(self, level: int, scale: Floats | None = None) -> tuple[Span, Span]:
+        sample, cells = self.sample, self.sample.counts.shape[1]
+        rows = np.flatnonzero(sample.counted).tolist()
+        replicates = {row: Replicates.of(sample.take([row]), level) for row in rows}
+
+        def values(part: slice) -> Floats:
+            drawn = np.full((len(sample.n), part.stop - part.start, cells), np.nan)
+
+            def fill(some: slice) -> None:
+                for row in rows[some]:
+                    streams, own = Streams.of(self.seed, row, part.start), replicates[row]
+                    factor = 1 if scale is None else scale[row]
+                    drawn[row] = own.draw(drawn.shape[1], streams, np.zeros(cells), factor)
+
+            tasks.run(fill, tasks.pieces(len(rows), drawn[0].size), "tables")
+            return self.apply(drawn)
+
+        return intervals.tails(map(values, self._parts(self.draws)), self.draws, self.prob)
+
+    def _probed(self, observations: Floats | float) -> Span:
+        values = (self._with_more(observations, chosen) for chosen in self._probes())
+        return reduce(Span.join, (Span.of(own, -1) for own in values))
+
+    def _probes(self) -> Iterator[Bools]:
+        """Choose one outcome of each table at a time. In a large table several share a turn."""
+        tables, places = len(self.sample.n), self._places
+        count = min(places if tables == 1 else max(places, _PROBES_OF_A_BATCH), _MOST_PROBES)
+        rounds = np.tile(np.arange(places), (tables, -(-count // places), 1))
+        turn = np.random.default_rng(self.seed).permuted(rounds, axis=2) % count
+        for part in self._parts(count):
+            probe = np.arange(count)[part]
+            yield turn[:, probe // places] == (probe % places)[:, None]
+
+    def _jumps(self, missable: Floats) -> tuple[Span, Span]:
+        """Probe one cell of one table at a time; see `intervals.with_jumps`."""
+        counts = self.sample.counts
+
+        def values(cells: Bools) -> Iterator[Floats]:
+            table, cell = np.nonzero(cells)
+            for part in self._parts(len(cell)):
+                chosen = np.zeros((len(counts), len(cell[part]), self._places), bool)
+                chosen[table[part], np.arange(chosen.shape[1]), cell[part]] = True
+                yield self._with_more(missable, chosen)
+
+        unknown = Span(*np.full((2, *self.centre.shape), np.nan))
+        occupied = reduce(Span.join, (Span.of(found, -1) for found in values(counts > 0)), unknown)
+        low, high = (end[..., None] for end in occupied)
+        slack, nearest = 1e-9 * np.fmax(np.abs(low), np.abs(high)), unknown
+        for found in values(counts == 0):
+            below = Span.of(np.where(found < low - slack, found, np.nan), -1).upper
+            above = Span.of(np.where(found > high + slack, found, np.nan), -1).lower
+            nearest = Span(np.fmax(nearest.lower, below), np.fmin(nearest.upper, above))
+        return occupied, nearest
+
+    def _with_more(self, observations: Floats | float, chosen: Bools) -> Floats:
+        sample, places = self.sample, chosen.shape[2]
+        added = np.zeros((*chosen.shape[:2], sample.counts.shape[1] + 1))
+        added[..., :places] = chosen * (observations * sample.unit_weights())[:, None, :places]
+        return self.apply(sample.seen.with_more(sample.outcomes[:, None], added)[..., :-1])
+
+    @property
+    def _places(self) -> int:
+        """Count the cells, and any remainder."""
+        exposure = self.sample.seen.outcome_exposure
+        return int(exposure.shape[1] - np.isinf(exposure[:, -1]).all())
+
+    def _parts(self, number: int) -> Iterator[slice]:
+        step = _PIECES_AT_ONCE * tasks.NUMBERS_IN_A_PIECE // self.sample.counts.size
+        return tasks.each(tasks.slices(number, max(FEWEST_AT_ONCE, step)), "draws", mend=_MEND)

@@ -1,0 +1,1 @@
+"""What is independent. An answer is one subclass of `Independent`, in a file of its own."""

@@ -1,0 +1,142 @@
+"""Independent clusters of dependent, perhaps weighted, observations, drawn within strata."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gsest_xr._estimation.arrays import reciprocal
+from gsest_xr._estimation.samples.by_table import Flag, Totals, failed, taken
+from gsest_xr._estimation.samples.independent.observations import Independent
+from gsest_xr._estimation.samples.influence import Level
+from gsest_xr._estimation.samples.jackknife import (
+    Jackknife,
+    Residuals,
+    deviations,
+    free_groups,
+    stratum_sizes,
+)
+from gsest_xr._estimation.samples.seen.complete import Seen
+from gsest_xr._solvers import tasks
+from gsest_xr._types import Bools, Floats, Ints
+
+# Below this many degrees of freedom, Student's t widens a band by more than about a third.
+FEWEST_DEGREES = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Clusters(Independent):
+    """`totals`, `sizes` and `stratum` run by table and cluster. A stratum of -1 marks no cluster.
+
+    `scale` turns the totals into those of the independent observations that would estimate the
+    cells as well, in the sum of their variances.
+    """
+
+    scale: Floats
+    totals: Totals
+    sizes: Floats
+    stratum: Ints
+
+    def folds(self, counts: Floats, number: int | None, seed: int) -> Floats:
+        """Hold out each cluster, or each of a `number` of random groups of them.
+
+        Differences between strata are no noise. So a cluster is first moved from its stratum's
+        mean to the common mean, and stretched so that the design's variance is kept.
+        """
+        folds = self._counts
+        stratified = self.stratum.max(axis=1) > 0
+        if stratified.any():
+            present = self.stratum[..., None] >= 0
+            share = reciprocal(present.sum(axis=1, keepdims=True).astype(float))
+            moved = folds.sum(axis=1, keepdims=True) * share * present
+            moved += np.sqrt(1 - share) * deviations(folds, self.stratum)
+            folds = np.where(stratified[:, None, None], moved, folds)
+        if number is not None and number < folds.shape[1]:
+            shuffled = np.random.default_rng(seed).permutation(folds.shape[1])
+            groups = [folds[:, shuffled[first::number]].sum(axis=1) for first in range(number)]
+            folds = np.stack(groups, axis=1)
+        return np.asarray(folds * self.scale[:, None])
+
+    def shared_folds(self, counts: Floats, number: int | None, seed: int) -> Floats:
+        return self.folds(counts, number, seed)
+
+    def variance_of_total(self, counts: Floats, values: Floats) -> float:
+        scaled = deviations(self._counts, self.stratum) * self.scale[:, None]
+        return float(np.sum(np.einsum("tkc,tc->k", scaled, values) ** 2))
+
+    def level(self, seen: Seen, leave_out: bool) -> Level:
+        def residuals(rows: slice) -> Residuals:
+            return seen.take(rows).residuals(taken(self.totals, rows))
+
+        return Jackknife(residuals, self.stratum, self.sizes, seen.counts.shape[1], leave_out)
+
+    @property
+    def _counts(self) -> Floats:
+        return _without_cohorts(self.totals[0])
+
+
+def clusters(seen: Seen, totals: Totals, stratum: Ints, pooled: bool = False) -> Clusters:
+    """Tables that were `pooled` need no variance, so one cluster will do for them."""
+    sizes = seen.sizes(totals, axes=2)
+    # Within one stratum, an empty cluster has no say in a proportion or in its variance.
+    stratum = np.where((sizes > 0) | (stratum.max(axis=1, keepdims=True) > 0), stratum, -1)
+    units = np.count_nonzero(_without_cohorts(totals[0]).sum(axis=2), axis=1).astype(float)
+    flags: tuple[Flag, ...] = ()
+    scale = np.ones(len(sizes))
+    if not pooled:
+        occupied = np.count_nonzero(sizes, axis=1)
+        flags = _flags(seen.counted, occupied, stratum)
+        scale = _effective_share(seen, totals, stratum, occupied) * (seen.counted & ~failed(flags))
+    return Clusters(
+        units=units * (scale > 0),
+        scale=scale[:, None],
+        flags=flags,
+        totals=totals,
+        sizes=sizes,
+        stratum=stratum,
+    )
+
+
+def _without_cohorts(counts: Floats) -> Floats:
+    return counts.sum(axis=2) if counts.ndim == 4 else counts
+
+
+def _effective_share(seen: Seen, totals: Totals, stratum: Ints, occupied: Ints) -> Floats:
+    """Return one over the mean design effect."""
+    variance = np.empty(len(stratum))
+
+    def add_up(rows: slice) -> None:
+        residual = deviations(seen.take(rows).residuals(taken(totals, rows))[0], stratum[rows])
+        variance[rows] = np.einsum("tkc,tkc->t", residual, residual)
+
+    tasks.run(add_up, tasks.pieces(len(stratum), 3 * totals[0][0].size), "tables")
+    # Clusters that agree exactly say nothing of the noise; each then counts as one observation.
+    each_as_one = occupied * reciprocal(seen.n)
+    differ = variance > 1e-20 * seen.n**2
+    return np.asarray(np.divide(seen.model_variance(), variance, out=each_as_one, where=differ))
+
+
+def _flags(counted: Bools, occupied: Ints, stratum: Ints) -> tuple[Flag, ...]:
+    alone = np.take_along_axis(stratum_sizes(stratum), stratum.clip(0), 1) == 1
+    alone &= (stratum >= 0) & (occupied > 1)[:, None]
+    lonely, degrees = alone.max(axis=1), np.minimum(occupied - 1, free_groups(stratum))
+    return (
+        Flag(
+            counted & lonely,
+            "A stratum has only one cluster",
+            "Its variance is unknown, so merge it with a similar stratum. If it has other clusters "
+            "with no counts, list all along one dimension with the strata as a coordinate.",
+            units=alone,
+        ),
+        Flag(
+            counted & ~lonely & (degrees < 1),
+            "All counts lie in one cluster, so their variance is unknown",
+            "Use smaller clusters, such as months in place of years.",
+        ),
+        Flag(
+            counted & ~lonely & (degrees >= 1) & (degrees < FEWEST_DEGREES),
+            f"There are too few clusters: less the strata, they number under {FEWEST_DEGREES}",
+            "Intervals are then wide and beta is unsure. Use more or smaller clusters, and "
+            "if they are numbered within strata, name those with strata=.",
+            fatal=False,
+        ),
+    )
