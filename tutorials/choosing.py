@@ -4,7 +4,7 @@
 # After how many weeks will a mother say that she stopped breast feeding, and which estimator
 # predicts that best? We follow 927 mothers of the National Longitudinal Survey of Youth for a year
 # (Klein and Moeschberger; `bfeed` in the R package KMsurv). Those still nursing at the interview,
-# or after week 52, are censored.
+# or after week 52, are *censored*: we know only that they went on for longer than that.
 
 # %%
 import arviz as az
@@ -22,13 +22,19 @@ mothers["week"] = mothers.duration.clip(upper=52)
 lives = gs.count(mothers, ["weaned", "week"])
 weaned, nursing = (lives.sel(weaned=ended, drop=True) for ended in (True, False))
 censored = gs.Censored(nursing)
-print("weaned in weeks 1 to 24:", *weaned.values[:24])
+print("Mothers who stopped in each of weeks 1 to 24:", *weaned.values[:24])
 
 # %% [markdown]
 # ## Among the package's estimators
 #
-# `compare` ranks named sets of options by their leave-one-out score. Read `score_diff` beside its
-# standard error `dse`: a difference of less than two of them decides little.
+# Every fit mixes a raw estimate, here Kaplan and Meier's, with a steadier one that is called the
+# *target*. The target's weight is `beta`. The default target is Grenander's estimate, which falls
+# from week to week; `"spline"` is a smooth curve, and `"auto"` mixes several targets. Unless we
+# state `beta`, cross-validation chooses it.
+#
+# `compare` fits each named set of options, and ranks them by how well they predict a mother who
+# was left out. `score_diff` is how much worse each scores than the best, and `dse` is the standard
+# error of that difference. A difference of less than two standard errors decides little.
 
 # %%
 ways = {
@@ -42,24 +48,26 @@ print(weaned.gs.compare(ways, sampling=censored)[["score_diff", "dse", "beta"]].
 
 # %% [markdown]
 # The answers are heaped on multiples of four weeks, so a falling curve and a smooth one are both
-# wrong, and forcing either loses by more than seven standard errors. The two mixtures see that,
-# keep `beta` small, and tie with Kaplan-Meier.
+# wrong. Used alone, either loses by more than seven standard errors. In the two mixtures,
+# Grenander-Stone and auto, cross-validation keeps `beta` small, and they tie with Kaplan-Meier.
 #
-# That is by the L2 score, which the large cells rule. The log score asks who is ready for rare
-# answers. Kaplan-Meier is not: it gives no chance to any week that nobody has named yet.
+# That ranking is by squared error, in which the most common answers count most. The log score
+# punishes an estimate that gives too little probability to a rare answer. Kaplan-Meier does badly
+# there, because it gives no probability to a week that no mother has named yet.
 
 # %%
 fit = weaned.gs.fit(sampling=censored, target="auto", loss="log")
-print("weeks with no chance under Kaplan-Meier:", int((fit.empirical == 0).sum()))
-print("weeks with no chance under auto:", int((fit.pmf == 0).sum()))
+print("Weeks with a probability of 0 under Kaplan-Meier:", int((fit.empirical == 0).sum()))
+print("Weeks with a probability of 0 under auto:", int((fit.pmf == 0).sum()))
 
 # %% [markdown]
 # ## Against a parametric model
 #
-# The usual model is a Weibull distribution. With two parameters, its posterior can be drawn from
-# a grid, here under a prior that is flat in their logarithms. A model from PyMC or Stan would
-# serve as well.
+# The usual model for such durations is a Weibull distribution. It has only two parameters, so we
+# can compute its posterior on a grid and draw from that. Our prior is flat in the logarithms of
+# the parameters. A model from PyMC or Stan would serve as well.
 #
+# `fit.gs.loo()` gives the fit's leave-one-out log score in the form that `az.compare` takes.
 # ArviZ pairs two models' observations by position. The fit lists them week by week, first the
 # weaned and then the censored, so the Weibull's log likelihood must do the same.
 
@@ -89,9 +97,13 @@ ax.legend(frameon=False, ncols=2)
 plt.show()
 
 # %% [markdown]
-# The mixture leads by about 440 in log score, some 17 standard errors, and ArviZ gives it all the
-# weight. Its `beta` was tuned on these data, which flatters it, but by nothing like that much.
+# The mixture leads by about 440 in total log score (`elpd_diff`), which is some 17 standard errors
+# (`dse`), and ArviZ gives it all the weight. The mixture's `beta` was tuned on these same data,
+# which flatters its score, but by far less than that lead.
 #
-# The picture shows why: the Weibull runs between the heaps and fits neither them nor the gaps.
-# Mind what was asked, though. These scores are for what mothers *say*. If the heaps are only
+# The picture shows why. Its crosses are the shares of mothers who named each week, and its dots are
+# those shares corrected for censoring, which is Kaplan and Meier's estimate. The Weibull runs
+# between the heaps and the gaps, and fits neither.
+#
+# Remember what was asked, though. These scores are for what mothers *say*. If the heaps are only
 # rounding, a smooth curve may well be nearer to when they really stopped.

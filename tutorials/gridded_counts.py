@@ -24,14 +24,16 @@ knots = (mph / 1.15078).round()  # as they were recorded
 knots = knots.where(knots < 900)  # one reading is absurd
 
 for hours in (1, 24, 72):
-    print(f"correlation at a lag of {hours:2} h: {xr.corr(knots, knots.shift(time=hours)):.2f}")
+    print(f"Correlation of speeds {hours:2} h apart: {xr.corr(knots, knots.shift(time=hours)):.2f}")
 
 # %% [markdown]
 # ## Count in clusters
 #
-# One hour is much like the next, so a month holds far fewer than 720 independent readings. Three
-# days on, little of that is left. We therefore cut each month into ten spells of about three days,
-# and keep them as a dimension of the counts. `gs.count` takes a Dataset as it takes a data frame.
+# One hour is much like the next, so a month holds far fewer than 720 independent readings. After
+# three days, little of the correlation is left. We therefore cut each month into ten spells of
+# about three days, and treat the spells as *clusters*: groups of readings that are independent of
+# each other, although the readings within one are not. The spells stay as a dimension of the
+# counts. `gs.count` takes a Dataset as it takes a data frame.
 
 # %%
 hourly = xr.Dataset(
@@ -43,16 +45,21 @@ hourly = xr.Dataset(
 )
 hourly = hourly.stack(reading=["airport", "time"]).dropna("reading")
 counts = gs.count(hourly, ["airport", "month", "spell", "knots"], levels={"knots": range(41)})
-print(dict(counts.sizes))
+print("Sizes of the table of counts:", dict(counts.sizes))
 
 # %% [markdown]
 # ## Borrow from the neighbours
 #
-# `gs.Clustered` makes cross-validation hold out whole spells. `gs.Pooled` offers each table what
-# the others counted, here at all airports in a window of three months, and a spline offers
-# smoothness. The records have no speeds of 1 or 2 knots, so `support` rules those out.
+# `dim="knots"` makes each airport and month a table of its own. A fit mixes a table's raw
+# frequencies with steadier estimates, which are called *targets*, and cross-validation chooses the
+# weight `beta` of each target. We offer two. `gs.Pooled` is what the other tables counted, here at
+# all the airports within a window of three months, and `"spline"` is a smooth curve.
 #
-# To see what this gains, we fit without each spell in turn and score on it. Lower is better.
+# `gs.Clustered` makes the cross-validation hold out whole spells. The records have no speeds of 1
+# or 2 knots, so `support` marks those speeds as impossible.
+#
+# To see what the targets gain, we leave out each spell in turn, fit the other nine, and score the
+# fit on the spell that was left out. A lower score is better.
 
 # %%
 recordable = ~counts.knots.isin([1, 2])
@@ -66,28 +73,29 @@ for spell in scores.index:
         others = counts.drop_sel(spell=spell).gs.fit(**shared, **options)
         scores.loc[spell, name] = others.gs.score(counts.sel(spell=spell, drop=True)).mean().item()
 wins = scores.lt(scores.raw, axis=0).sum()
-print(pd.DataFrame({"held-out score": scores.mean().round(4), "beats raw, of 10": wins}))
+print(pd.DataFrame({"held-out score": scores.mean().round(4), "spells won against raw": wins}))
 
 # %% [markdown]
-# Both beat the raw frequencies on all ten spells. The spline gives most of the gain, and pooling
-# adds the rest. The gain looks small because the score is mostly the chance in a single reading,
-# which no estimate removes.
+# Both fits beat the raw frequencies on all ten spells. The spline gives most of the gain, and
+# pooling adds the rest. The gain looks small because most of the score comes from the randomness of
+# a single reading, which no estimate can remove.
 #
 # ## Dask and files
 #
-# With Dask-backed counts, `fit` only builds a graph of tasks, and any scheduler then gives the
-# eager answer. Chunk along the batch dimensions. A fit is a plain Dataset that records its own
-# order, sampling and targets: writing it runs the tasks, and what comes back from the file has
-# every method of the original. The picture is of February.
+# If the counts are a Dask array, `fit` only plans the work, and any of Dask's schedulers then gives
+# the same answer as a fit in memory. Chunk along the dimensions that index the tables, such as
+# `airport`. Writing the fit to a file does the work. A fit is a plain Dataset that records how it
+# was made, so the copy from the file has every method of the original. The picture is of February.
 
 # %%
 lazy = counts.chunk(airport=1).gs.fit(**shared, **pooled)
-print(lazy.pmf.data)
+print("Not yet computed:", lazy.pmf.data)
 
 with tempfile.TemporaryDirectory() as folder:
     lazy.to_netcdf(Path(folder, "wind.nc"))
     fit = xr.load_dataset(Path(folder, "wind.nc"))
 
+print("Mean weight of each target:")
 print(fit.beta.mean(["airport", "month"]).to_series().round(2))
 fit.sel(month=2).gs.plot()
 plt.show()
@@ -95,7 +103,8 @@ plt.show()
 # %% [markdown]
 # ## The share of strong winds
 #
-# `derive` applies a function to all 36 distributions at once, and adds intervals.
+# `derive` applies your own function of the probabilities to all 36 distributions at once, and adds
+# a 95% interval to each result.
 
 
 # %%
@@ -104,28 +113,26 @@ def percent_strong(pmf):
 
 
 strong = fit.gs.derive(percent_strong, seed=0)
-as_independent = counts.sum("spell").gs.fit(dim="knots", support=recordable, beta=0)
-naive = as_independent.gs.derive(percent_strong, seed=0)
-
-figure, axes = plt.subplots(1, 3, figsize=(11, 3.6), sharey=True, layout="constrained")
-for ax, airport in zip(axes, strong.airport.values, strict=True):
-    here, months = strong.sel(airport=airport), strong.month
-    ax.fill_between(months, *here.ci.T, color="#0072B2", alpha=0.2, lw=0, label="95% interval")
-    ax.vlines(months, *naive.ci.sel(airport=airport).T, "0.5", label="if hours were independent")
-    ax.plot(months, here.empirical, "o", color="#D55E00", ms=4, label="observed")
-    ax.plot(months, here.estimate, color="#0072B2", label="estimate")
-    ax.set_xticks(months, list("JFMAMJJASOND"))
-    ax.set(title=airport, xlabel="month")
-axes[0].set(ylabel="% of hours at 20 knots or more", ylim=0)
-figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+strong.gs.plot(x="month").flat[0].set_ylabel("% of hours at 20 knots or more")
 plt.show()
 
-widening = strong.ci.diff("ci_bound") / naive.ci.diff("ci_bound")
-print(f"the median interval is {widening.median():.1f} times as wide as for independent hours")
-print(strong.estimate.to_pandas().round(1))
+print("Percentage of hours at 20 knots or more, at JFK:")
+print(strong.sel(airport="JFK").gs.summary().round(1))
 
 # %% [markdown]
 # Strong winds come mostly from November to April. They fill 9% of February at JFK, against
-# under 1% at every airport from July to September. Allowing for the spells makes the intervals
-# about twice as wide. Borrowing has its price too: a calm December is pulled up towards a windy
-# November. The intervals are for the truth whether or not the neighbours are alike.
+# under 1% at every airport from July to September. Borrowing has its price: a calm December is
+# pulled up towards a windy November. The intervals allow for that, since they are meant to hold
+# the truth whether or not the neighbouring tables are alike.
+#
+# Did the spells matter? Here are the same intervals as if every hour were independent.
+
+# %%
+as_independent = counts.sum("spell").gs.fit(dim="knots", support=recordable, beta=0)
+naive = as_independent.gs.derive(percent_strong, seed=0)
+widening = strong.ci.diff("ci_bound") / naive.ci.diff("ci_bound")
+print(f"With spells, the median interval is {widening.median():.1f} times as wide.")
+
+# %% [markdown]
+# Treating the hours as independent would have made the intervals about half as wide as they
+# should be.
