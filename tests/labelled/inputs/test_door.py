@@ -26,7 +26,7 @@ def arrow(values, kind=None):
     ("labels", "plain"),
     [
         (arrow(range(6)), np.arange(6)),
-        (arrow(DAYS.date), DAYS),
+        (arrow(DAYS.date), DAYS.as_unit("ms")),
         (arrow(DAYS), DAYS),
         (arrow(DAYS - DAYS[0]), DAYS - DAYS[0]),
         (arrow([Decimal(k) for k in range(6)]), np.arange(6.0)),
@@ -77,13 +77,14 @@ def test_files_opened_without_indexes(tmp_path, chunks):
 
 
 def test_other_indexes_pass_through():
-    places = {"lat": ("site", [10.0, 50.0]), "lon": ("site", [0.0, 5.0])}
-    counts = xr.DataArray([[1] * 6, CLEAN], {**places, "x": range(5, 11)}, ["site", "x"])
+    grid = ["row", "column"]
+    places = {"lat": (grid, [[10.0, 50.0]]), "lon": (grid, [[0.0, 5.0]])}
+    counts = xr.DataArray([[[1] * 6, CLEAN]], {**places, "x": range(5, 11)}, [*grid, "x"])
     counts = counts.set_xindex(["lat", "lon"], xr.indexes.NDPointIndex)
     fit = counts.isel(x=slice(None, None, -1)).gs.fit(dim="x", measure=xr.ones_like(counts))
     for result in (fit.pmf, fit.gs.band(method="exact").pmf):
         assert_allclose(result.sel(lat=49.0, lon=4.0, method="nearest"), PMF)
-    assert fit.gs.score(counts).sizes == {"site": 2}
+    assert fit.gs.score(counts).sizes == {"row": 1, "column": 2}
     assert len(fit.gs.band(method="exact").gs.summary()) == 12
 
 
