@@ -67,12 +67,32 @@ def read_windows(pooled: Pooled, counts: xr.DataArray, batch: list[Hashable]) ->
 
 def others(array: xr.DataArray, windows: Windows) -> xr.DataArray:
     """Sum `array` over each table's window, less the table itself."""
-    own = total = array.variable.astype(float).fillna(0)
+    own = array.variable.astype(float).fillna(0)
+    whole = [d for d, length in windows.items() if not length or length // 2 >= own.sizes[d] - 1]
+    # `within` sums the window along the dimensions so far, and `rest` does so without the table.
+    within, rest = own, 0 * own
     for dim, length in windows.items():
-        if length is None or length // 2 >= own.sizes[dim] - 1:
-            total = total.sum(dim)
-        else:
-            reach = range(-(length // 2), length // 2 + 1)
-            first, *rest = (total.shift({dim: step}, fill_value=0) for step in reach)
-            total = sum(rest, first)
-    return xr.DataArray((total - own).clip(0).transpose(*own.dims))
+        if length and length > 1 and dim not in whole:
+            beside = _next(within, dim, length // 2, 1) + _next(within, dim, length // 2, -1)
+            within, rest = within + beside, rest + beside
+    if whole:
+        rest = rest + (within.sum(whole) - within).clip(0)
+    return xr.DataArray(rest.transpose(*own.dims))
+
+
+def _next(values: xr.Variable, dim: Hashable, count: int, way: int) -> xr.Variable:
+    """Sum the `count` values that follow each along `dim` or, if `way` is -1, precede it.
+
+    The sums double in length, so a few arrays serve any `count`. Unlike differences of running
+    totals they lose no digits to large values outside the window, and no chunk changes a bit.
+    """
+
+    def ahead(sums: xr.Variable, steps: int) -> xr.Variable:
+        return sums.shift({dim: -way * steps}, fill_value=0)
+
+    sums, length = values, 1
+    for digit in f"{count:b}"[1:]:
+        sums, length = sums + ahead(sums, length), 2 * length
+        if digit == "1":
+            sums, length = sums + ahead(values, length), length + 1
+    return ahead(sums, 1)
