@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 import gsest_xr as gs
+from gsest_xr._labelled.inputs.pooling import others
 from tests.cases import table
 from tests.clean import warns
 
@@ -91,3 +92,33 @@ def test_a_selection_keeps_every_method():
 def test_bad_pools(dim, message):
     with pytest.raises(ValueError, match=message):
         MAP.gs.fit(dim="x", target=gs.Pooled(dim))
+
+
+@pytest.mark.parametrize("length", [3, 5, 7, 13, 29, 41, 77, 79, 201])
+def test_windows_of_any_length_hold_every_neighbour_once(length):
+    days = table(np.random.default_rng(0).gamma(1, size=(40, 3, 2)), "day", "site", "x")
+    windows = {"site": None, "day": length}
+    near = abs(days.day - days.day.rename(day="other")) <= length // 2
+    expected = xr.dot(near, days.sum("site").rename(day="other"), dim="other") - days
+    assert_allclose(others(days, windows), expected.transpose(*days.dims))
+    along = {"day": min(length, 77)}
+    xr.testing.assert_equal(others(days.chunk(day=6), along).compute(), others(days, along))
+
+
+def test_a_huge_table_costs_the_other_windows_no_digits():
+    values = np.full(30, 0.1)
+    values[10] = 1e17
+    sums = others(table(values, "day"), {"day": 7}).values
+    assert_allclose(sums[[3, 6, 10, 14, 26]], 0.6, rtol=1e-15)
+
+
+@pytest.mark.parametrize("loss", ["l1", "l2", "log"])
+@pytest.mark.parametrize("target", [gs.Pooled({"lat": 3}), "uniform"])
+def test_a_batch_with_a_fixed_target_scores_as_its_refits_do(target, loss):
+    counts = MAP[:, 0].copy()
+    counts[1] = [0, 1, 0, 0, 0]
+    options = {"dim": "x", "target": target, "loss": loss, "measure": 1.0 + counts.lat * counts.x}
+    fit = counts.gs.fit(**options)
+    refitted = counts.gs.fit(**options, cv=100, seed=0)  # a fold for each observation
+    for name in "pmf", "beta", "cv_score":
+        assert_allclose(fit[name], refitted[name], atol=1e-9)

@@ -1,6 +1,5 @@
 """A deferred kernel gives the same bits as plain Python and when compiled."""
 
-
 import numpy as np
 from numpy.testing import assert_array_equal
 

@@ -9,7 +9,7 @@ import numpy as np
 from gsest_xr._estimation.fitting import cross_validation, direction, grenander_stone
 from gsest_xr._estimation.fitting.cross_validation import HeldOut, Shorten
 from gsest_xr._estimation.fitting.losses import LOSSES, choose_beta
-from gsest_xr._estimation.fitting.mixture import adapted, applied, mixture
+from gsest_xr._estimation.fitting.mixture import adapted, applied, fixed_forecasts, mixture
 from gsest_xr._estimation.fitting.remainders import distributions
 from gsest_xr._estimation.fitting.targets import Member, tuned
 from gsest_xr._estimation.samples.sample import Sample
@@ -164,6 +164,8 @@ def _validated(sample: Sample, recipe: Recipe) -> _Validated:
     with np.errstate(invalid="ignore", divide="ignore"):  # tables of no or one count
         if projects and recipe.loss != "log":
             return _by_formula(sample, recipe)
+        if recipe.shortcut(sample) == "fixed" and sample.visibility is None:
+            return _against_fixed(sample, recipe)
         together = _tables_at_once(sample, recipe)
         if projects or together > 1:
             return _in_blocks(sample, recipe, together)
@@ -179,6 +181,26 @@ def _by_formula(sample: Sample, recipe: Recipe) -> _Validated:
     beta, score = _unvalidated(sample, recipe)
     beta[several, 0], score[several] = chosen[several], scores[several]
     return _Validated((removal.level * measure)[:, None], beta, score)
+
+
+def _against_fixed(sample: Sample, recipe: Recipe) -> _Validated:
+    """Validate a target that ignores each table's own counts, and so needs no refits."""
+    mass = np.zeros((len(sample.n), 1, recipe.order.size))
+    beta, score = _unvalidated(sample, recipe)
+
+    def validate(rows: Ints) -> None:
+        tables = sample.take(rows)
+        target = fixed_forecasts(recipe.members[0], tables, recipe.order)
+        mass[rows, 0] = target * tables.counts.sum(axis=1, keepdims=True)
+        if tables.units[0] > 1:
+            held = cross_validation.from_fixed(tables.counts, tables.measure, target)
+            beta[rows], score[rows] = _beta_and_score(held, tables, recipe)
+
+    groups = map(np.flatnonzero, (sample.units > 1, sample.counted & (sample.units <= 1)))
+    together = max(1, tasks.CELLS_IN_A_TASK // recipe.order.size)
+    parts = [rows[part] for rows in groups for part in tasks.slices(len(rows), together)]
+    tasks.run(validate, parts, "tables")
+    return _Validated(mass, beta, score)
 
 
 def _in_blocks(sample: Sample, recipe: Recipe, together: int) -> _Validated:

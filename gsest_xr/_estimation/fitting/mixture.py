@@ -30,6 +30,15 @@ def applied(members: Sequence[Member], table: Sample, order: Order) -> Floats:
     return np.vstack(targets.apply_each(members, table.counts, table.exposed_measure[0], order))
 
 
+def fixed_forecasts(member: Member, tables: Sample, order: Order) -> Floats:
+    """Return each table's forecast by a `fixed` member, where all cells are exposed alike."""
+    if pool := tables.pools.get(member.name):
+        return _on_support(pool.empirical, pool, tables.measure)
+    measure, unit = tables.measure, np.eye(1, order.size)
+    distinct = measure[:1] if (measure == measure[0]).all() else measure
+    return np.vstack([member.apply(unit, own, order) for own in distinct])
+
+
 def mixture(frequencies: Floats, targets: Floats, beta: Floats) -> Floats:
     """Mix each row of `frequencies` with its `targets`."""
     mixed = frequencies * (1 - beta.sum(axis=1, keepdims=True)).clip(0)
@@ -44,21 +53,21 @@ def _pooled(member: Member, table: Sample, folds: int | None, seed: int) -> Memb
     A cluster that is held out of the table is held out of the others too, since it may have
     moved them all alike.
     """
-    pool, measure = table.pools[member.name], table.measure[0]
-
-    def on_support(rows: Floats) -> Floats:
-        kept = np.where((measure > 0) & (rows > 1e-12), rows, 0)
-        shape = proportions(np.where(kept.any(axis=-1, keepdims=True), kept, measure))
-        return shape * (1 - pool.seen.remainder(pool.empirical)[0] if pool.counted[0] else 1)
-
-    lent = targets.lent(member.name, on_support(pool.empirical[0]))
+    pool = table.pools[member.name]
+    lent = targets.lent(member.name, _on_support(pool.empirical, pool, table.measure)[0])
     held = pool.independent.shared_folds(pool.counts, folds, seed)
     if held is None:
         return lent
     rest = pool.counts - held[0]
-    return lent._replace(
-        by_fold=on_support(rest if pool.visibility is None else rest * reciprocal(pool.visibility))
-    )
+    rest = rest if pool.visibility is None else rest * reciprocal(pool.visibility)
+    return lent._replace(by_fold=_on_support(rest, pool, table.measure))
+
+
+def _on_support(rows: Floats, pool: Sample, measure: Floats) -> Floats:
+    """Share out what the `pool` leaves no remainder for, in proportion to the possible cells."""
+    kept = np.where((measure > 0) & (rows > 1e-12), rows, 0)
+    shape = proportions(np.where(kept.any(axis=-1, keepdims=True), kept, measure))
+    return shape * np.where(pool.counted, 1 - pool.seen.remainder(pool.empirical), 1)[:, None]
 
 
 def _with_exposure(member: Member, table: Sample) -> Member:

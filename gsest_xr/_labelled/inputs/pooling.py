@@ -88,7 +88,8 @@ def _next(values: xr.Variable, dim: Hashable, count: int, way: int) -> xr.Variab
     """
 
     def ahead(sums: xr.Variable, steps: int) -> xr.Variable:
-        return sums.shift({dim: -way * steps}, fill_value=0)
+        shifted: xr.Variable = sums.shift({dim: -way * steps}, fill_value=0)
+        return shifted
 
     sums, length = values, 1
     for digit in f"{count:b}"[1:]:
