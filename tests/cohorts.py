@@ -17,8 +17,8 @@ def dengue(folder):
     return _table(week, rows.delay_weeks, (week.max() + 1, 11), rows["count"])
 
 
-def aids_reports(delays=8, quarters=30):
-    """AIDS in England and Wales, in quarters. They are complete up to 38 less `delays`."""
+def aids_reports(delays=8, quarters=31):
+    """AIDS in England and Wales, in quarters. They are complete up to 39 less `delays`."""
     rows = data("boot", "aids")
     return _table(rows.time - 1, (rows.delay + 1) // 3, (quarters, delays), rows.y)
 

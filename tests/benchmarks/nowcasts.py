@@ -20,7 +20,7 @@ from tests import cohorts
 
 # How to load it, the cohorts in the first and in the longest triangle, and the step between cuts.
 SERIES = {
-    "AIDS reports": (cohorts.aids_reports, 12, 30, 1),
+    "AIDS reports": (cohorts.aids_reports, 12, 31, 1),
     "COVID-19 tests": (cohorts.covid_tests, 25, 40, 1),
     "AIDS deaths": (cohorts.aids_deaths, 25, 40, 1),
     "flights": (cohorts.flights, 60, 60, 3),
@@ -122,8 +122,9 @@ def doubts(series, runs=500):
         for span in sorted({longest, min(len(final), 260)}):
             starts = range(0, len(final) - span + 1, 5)
             found[name, f"{span} in sequence"] = alarms(final[at : at + span] for at in starts)
-    whole = cohorts.aids_reports(15, quarters=37)
+    whole = cohorts.aids_reports(15, quarters=38)
     found["AIDS reports", "the triangle of 1992"] = alarms([whole])
+    found["AIDS reports", "after 20 to 38 quarters"] = alarms(whole[:end] for end in range(20, 39))
     print(pd.DataFrame(found).T.round(3).to_string())
 
 

@@ -4,13 +4,17 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from gsest_xr._estimation.inference import nowcast
-from gsest_xr._estimation.inference.nowcast import final_counts
+from gsest_xr._estimation.inference.nowcast import still_to_come
 from gsest_xr._estimation.inference.nowcast.neighbours import Guess, guess
 from gsest_xr._estimation.inference.nowcast.shares import Shares, seen_shares
 from tests import cohorts
 
 P = np.array([0.3, 0.4, 0.2, 0.07, 0.03])
 LEVELS = np.array([0.025, 0.5, 0.975])
+
+
+def final_counts(x, seen, p, levels):
+    return x.sum(axis=1, keepdims=True) + still_to_come(x, seen, p, levels)
 
 
 def cut(final):
@@ -61,7 +65,7 @@ def test_the_quantiles_are_those_of_a_sum_over_every_count(
 
     shares = Shares(np.array([share]), nodes[None])
     prior = Guess(np.log([neighbour]), np.array([variance]))
-    found = counted + nowcast._still_to_come(np.array([counted], float), shares, prior, LEVELS)
+    found = counted + nowcast._quantiles(np.array([counted], float), shares, prior, LEVELS)
     assert_allclose(found[0], exact, atol=0.01 * np.ptp(exact))
 
 

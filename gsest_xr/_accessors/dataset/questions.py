@@ -140,7 +140,7 @@ class Questions(Accessor[xr.Dataset]):
         >>> import gsest_xr as gs
         >>> rows = [[60, 38, 2]] * 10 + [[66, 41, 0], [72, 0, 0]]
         >>> triangle = xr.DataArray(rows, dims=["onset", "delay"])
-        >>> so_far = gs.Truncated(triangle.onset + triangle.delay <= 11, cohort="onset")
+        >>> so_far = gs.Truncated.until(11, cohort="onset", delay="delay")
         >>> today = triangle.gs.fit(sampling=so_far).gs.nowcast().isel(onset=-1)
         >>> int(today.counted), float(today.estimate), today.ci.values
         (72, 115.0, array([101., 132.]))

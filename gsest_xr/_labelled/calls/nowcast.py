@@ -2,15 +2,17 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.inference.nowcast import final_counts
+from gsest_xr._estimation.inference.nowcast import still_to_come
+from gsest_xr._estimation.samples.seen.truncated import TruncatedSeen
 from gsest_xr._labelled.inputs.arguments import check_free, check_probability, check_seed
 from gsest_xr._labelled.inputs.blocks import Block, Part
 from gsest_xr._labelled.inputs.delays.calendar import sequence
+from gsest_xr._labelled.inputs.delays.weights import observation_weight
 from gsest_xr._labelled.messages import show, warn
 from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.bands import with_bounds
@@ -46,12 +48,9 @@ def nowcast(data: xr.Dataset, ci_prob: float, seed: Any) -> xr.Dataset:
 
     sizes = {cohort: counts.sizes[cohort]}
     by_cohort = Part(False, sizes)
-    totals = counts.fillna(0).sum(list(dropped - set(fit.layout.dims)))
     counted, estimate, ci = fit.map(
-        _Nowcast(cohort, prob),
+        _Nowcast(cohort, prob, tuple(fit.design.arrays)),
         [by_cohort._replace(dtype=counts.dtype), by_cohort, Part(False, {**sizes, "ci_bound": 2})],
-        cohorts=(totals, Part(True, sizes)),
-        windows=(fit.data["observed"].fillna(0), Part(True, sizes)),
     )
     counted.attrs = {"long_name": "counted so far"}
     estimate.attrs = {"long_name": "median of the final count", "comment": _LIMIT}
@@ -63,9 +62,12 @@ def nowcast(data: xr.Dataset, ci_prob: float, seed: Any) -> xr.Dataset:
 class _Nowcast:
     cohort: Hashable
     prob: float
+    arrays: tuple[str, ...]
 
-    def __call__(self, block: Block, tables: Tables, cohorts: Any, windows: Any) -> list[Floats]:
-        cohorts, observed, sample = cohorts.astype(float), windows.astype(bool), tables.sample
+    def __call__(self, block: Block, tables: Tables) -> list[Floats]:
+        sample, seen = tables.sample, cast(TruncatedSeen, tables.sample.seen)
+        cohorts, observed = seen.cohorts, seen.observed
+        weight = observation_weight(sample, cohorts, self.arrays)
         in_time = sequence(block.labels[self.cohort])
         levels = np.array([0.5, (1 - self.prob) / 2, (1 + self.prob) / 2])
         counted = cohorts.sum(axis=2)
@@ -75,10 +77,11 @@ class _Nowcast:
 
         def predict(row: int) -> None:
             at = np.ix_(in_time, cells[row])
-            table = cohorts[row][at], observed[row][at], tables.pmf[row, cells[row]]
-            found[row, in_time] = final_counts(*table, levels)
+            table = cohorts[row][at] / weight[row], observed[row][at], tables.pmf[row, cells[row]]
+            found[row, in_time] = weight[row] * still_to_come(*table, levels)
 
         tasks.run(predict, np.flatnonzero(sample.counted).tolist(), "tables", threaded=False)
+        found += counted[..., None]
         complete = (observed | ~cells[:, None]).all(axis=2)
         waiting = sample.counted & ~complete.all(axis=1)
         _check_complete(block, np.sum(complete & (counted > 0), axis=1), waiting)

@@ -26,9 +26,10 @@ def test_the_aids_triangle():
     rows = data("boot", "aids")
     cells = rows.set_index(["time", "delay"])[["y", "dud"]].to_xarray()
     seen = cells.dud == 0
-    found = cells.y.where(seen).gs.fit(
-        sampling=gs.Truncated(seen, cohort="time"), beta=0, gaps="keep"
-    )
+    with warns("delays drift"):
+        found = cells.y.where(seen).gs.fit(
+            sampling=gs.Truncated(seen, cohort="time"), beta=0, gaps="keep"
+        )
     assert found.n == 6215
     assert_allclose(
         found.pmf[[0, 1, 2, 3, -1]], [0.153472, 0.430549, 0.123509, 0.075479, 0.020183], atol=6e-7

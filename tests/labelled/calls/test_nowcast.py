@@ -129,3 +129,29 @@ def test_a_table_that_ends_while_reports_still_come_is_named():
     short = FINAL[0, :3, :3].drop_vars("onset")
     whole = short.gs.fit(sampling=gs.Truncated(short >= 0, cohort="onset")).gs.nowcast()
     assert_array_equal(whole.estimate, short.sum("delay"))
+
+
+@pytest.mark.filterwarnings("ignore:There are too few clusters")
+def test_clusters_are_added_up():
+    clustered = COUNTS.gs.fit(sampling=[SO_FAR, gs.Clustered("run")], beta=0).gs.nowcast()
+    xr.testing.assert_identical(clustered, cohorts.fitted(FINAL.sum("run"), beta=0).gs.nowcast())
+
+
+@pytest.mark.parametrize("weight", [1, 1e-4, 0.37, 2500])
+def test_equal_weights_scale_the_nowcast(weight):
+    sampling = [SO_FAR, gs.Weighted(COUNTS * weight**2)]
+    found = (COUNTS * weight).gs.fit(dim="delay", sampling=sampling, beta=0).gs.nowcast()
+    assert_allclose(found.ci / weight, cohorts.fitted(FINAL, beta=0).gs.nowcast().ci)
+    assert (found.ci >= found.counted).all()
+
+
+@pytest.mark.filterwarnings("ignore:There are too few clusters")
+def test_the_scale_of_weighted_clusters_does_not_matter():
+    weighted = COUNTS * xr.DataArray([0.9, 1.05, 1.15], dims="run")
+    small, large = (
+        (weighted * scale).gs.fit(sampling=[SO_FAR, gs.Clustered("run")]).gs.nowcast().ci / scale
+        for scale in (1e-3, 1234.567)
+    )
+    assert_allclose(small, large)
+    plain = cohorts.fitted(FINAL.sum("run")).gs.nowcast().ci
+    assert_allclose(small[-3:].diff("ci_bound"), plain[-3:].diff("ci_bound"), rtol=0.25)

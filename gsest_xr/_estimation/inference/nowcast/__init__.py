@@ -20,14 +20,14 @@ _ABOUT = np.sinh(np.linspace(-4, 4, 96))
 _COHORTS_AT_ONCE = 256
 
 
-def final_counts(cohorts: Floats, observed: Bools, pmf: Floats, levels: Floats) -> Floats:
-    """Return quantiles of one table's final counts, as (cohort, level).
+def still_to_come(cohorts: Floats, observed: Bools, pmf: Floats, levels: Floats) -> Floats:
+    """Return quantiles of what each of one table's cohorts has yet to count, as (cohort, level).
 
     `cohorts` and `observed` are (cohort, cell), in the sequence of time, and hold only cells that
     some cohort could see. Where nothing informs a cohort, its quantiles are NaN.
     """
     counted = cohorts.sum(axis=1)
-    found = np.repeat(counted[:, None], len(levels), axis=1)
+    found = np.zeros((len(counted), len(levels)))
     waiting = np.flatnonzero(~observed.all(axis=1))
     if not len(waiting):
         return found
@@ -35,12 +35,12 @@ def final_counts(cohorts: Floats, observed: Bools, pmf: Floats, levels: Floats) 
     prior = guess(counted, shares)
     for part in tasks.slices(len(waiting), _COHORTS_AT_ONCE):
         rows = waiting[part]
-        found[rows] += _still_to_come(counted[rows], shares.take(rows), prior.take(rows), levels)
+        found[rows] = _quantiles(counted[rows], shares.take(rows), prior.take(rows), levels)
     found[(shares.mean == 0) & np.isinf(prior.variance)] = np.nan
     return found
 
 
-def _still_to_come(counted: Floats, shares: Shares, prior: Guess, levels: Floats) -> Floats:
+def _quantiles(counted: Floats, shares: Shares, prior: Guess, levels: Floats) -> Floats:
     """Sum the chances over runs of whole numbers, which are single where the numbers are small."""
     edges = _edges(counted, shares, prior)
     widths = np.diff(edges)

@@ -16,6 +16,9 @@ from gsest_xr._estimation.samples.seen.complete import Chances, Seen
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
+# No counts mean an empty cohort only if even one observation would have been seen with this chance.
+_SURELY_SEEN = 0.95
+
 
 @dataclass(frozen=True, kw_only=True)
 class TruncatedSeen(Seen):
@@ -33,7 +36,9 @@ class TruncatedSeen(Seen):
 
     def extras(self, pmf: Floats) -> dict[str, Floats]:
         seen = np.einsum("tkc,tc->tk", self.observed, pmf)
-        return {"cohort_size": self.cohorts.sum(axis=2) / np.where(seen > 0, seen, np.nan)}
+        counted = self.cohorts.sum(axis=2)
+        informed = seen > np.where(counted > 0, 0, _SURELY_SEEN)
+        return {"cohort_size": counted / np.where(informed, seen, np.nan)}
 
     def residuals(self, groups: Totals) -> Residuals:
         return self._residuals(groups[0], lambda by_cohort: by_cohort.sum(axis=1))

@@ -2,16 +2,20 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation.samples.by_table import Totals
+from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.samples.seen.complete import Seen
-from gsest_xr._estimation.samples.seen.truncated import truncated
+from gsest_xr._estimation.samples.seen.truncated import TruncatedSeen, truncated
 from gsest_xr._labelled.inputs.alignment import aligned, like_input
 from gsest_xr._labelled.inputs.blocks import Block
+from gsest_xr._labelled.inputs.delays import doubts
+from gsest_xr._labelled.inputs.delays.until import Until
+from gsest_xr._labelled.inputs.delays.weights import observation_weight
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.samplings.sampling import Arrays, Role, Sampling, Table, WhatWasSeen
 from gsest_xr._labelled.inputs.values import refuse
@@ -39,7 +43,17 @@ class Truncation(WhatWasSeen):
             if total.ndim == 3 and total.dtype.kind == "f":  # often NaN where nothing could be seen
                 unseen = np.tile(observed == 0, (1, total.shape[1] // observed.shape[1], 1))
                 arrays[name] = np.where(np.isnan(total) & unseen, 0, total)
+        if "counts" in arrays:
+            doubts.check_corrections(block, arrays["counts"], arrays["observed"])
         return arrays
+
+    def doubted(self, block: Block, sample: Sample, arrays: Arrays) -> bool:
+        seen, (cohort,) = cast(TruncatedSeen, sample.seen), self.dims
+        cohorts = seen.cohorts / observation_weight(sample, seen.cohorts, arrays)[:, None, None]
+        if doubts.check_running_totals(block, cohorts, seen.observed):
+            return True
+        doubts.check_alike(block, cohort, cohorts, seen.observed, np.nan_to_num(sample.empirical))
+        return False
 
     def make(self, layout: Layout, totals: Totals, arrays: Arrays, pooled: bool) -> Seen:
         # One table's stray counts must not spoil the others' targets.
@@ -51,7 +65,9 @@ class Truncation(WhatWasSeen):
 class Truncated(Sampling):
     """The tables of several cohorts share one distribution, but each saw only some cells.
 
-    The fit gains ``cohort_size``, the estimated full count of each cohort.
+    The fit gains ``cohort_size``, the estimated full count of each cohort. That is NaN for a
+    cohort with no counts and more than 5% still to see. ``fit.gs.nowcast()`` predicts the final
+    counts with intervals. For the usual triangle of reports, use `Truncated.until`.
 
     Parameters
     ----------
@@ -70,17 +86,46 @@ class Truncated(Sampling):
     (array([0.6, 0.3, 0.1]), array([10., 20., 30.]))
     """
 
-    observed: xr.DataArray
+    observed: xr.DataArray | Until
     _: KW_ONLY
     cohort: Hashable
 
     _answer: ClassVar = Truncation
+
+    @classmethod
+    def until(cls, last: Any, *, cohort: Hashable, delay: Hashable) -> Self:
+        """State the usual triangle: a cell is seen if its cohort plus its delay is at most `last`.
+
+        Parameters
+        ----------
+        last : number, date, period or str
+            The last time whose reports are all in, of the same kind as the cohorts' labels.
+        cohort : str
+            The dimension of the cohorts, labelled with numbers, dates or periods.
+        delay : str
+            The dimension of the delays, labelled with durations or with whole steps from one
+            cohort to the next, where 0 is the cohort's own. Other numbers, such as 0, 7, 14, are
+            added to cohorts that are numbers.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import gsest_xr as gs
+        >>> months = {"onset": pd.period_range("2024-01", periods=3, freq="M")}
+        >>> triangle = xr.DataArray([[6, 3, 1], [12, 6, 0], [18, 0, 0]], months, ["onset", "delay"])
+        >>> so_far = gs.Truncated.until("2024-03", cohort="onset", delay="delay")
+        >>> triangle.gs.fit(sampling=so_far).cohort_size.values.round()
+        array([10., 20., 30.])
+        """
+        return cls(Until(last, cohort, delay), cohort=cohort)
 
     def _dims(self, counts: xr.DataArray) -> list[Hashable]:
         return [self.cohort]
 
     def _read(self, table: Table, roles: Mapping[str, Role]) -> dict[str, xr.DataArray]:
         counts, original, layout = table.counts, table.original, table.layout
+        if isinstance(self.observed, Until):
+            return {"observed": self.observed.observed(counts, original)}
         given = like_input(self.observed, original)
         aligned(given, original, "observed")
         try:

@@ -1,0 +1,133 @@
+"""Doubts about a triangle: whether it holds new reports, and whether its cohorts are alike."""
+
+import math
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from gsest_xr._estimation.inference.cohort_patterns import Leanings, cycle, trend
+from gsest_xr._labelled.inputs.blocks import Block
+from gsest_xr._labelled.inputs.delays.calendar import Calendar, calendar, is_time, sequence
+from gsest_xr._labelled.inputs.labels.door import Index
+from gsest_xr._labelled.inputs.values import refuse
+from gsest_xr._labelled.messages import show, warn
+from gsest_xr._types import Bools, Floats
+
+_FALSE_ALARMS = 0.005  # for one call, shared among its tables and patterns
+_UNLIKELY = 7  # minus the logarithm of one in a thousand
+_FEW_FALLS = 0.02  # of the rises, since running totals are corrected now and then
+# The cycle that goes with a step of so many days.
+_CYCLES = {1 / 24: (24, "hour"), 1: (7, "weekday"), 30: (12, "month"), 91: (4, "quarter")}
+
+
+def check_corrections(block: Block, counts: Any, observed: Bools) -> None:
+    """Refuse negative counts, with a mend that takes each from the cohort's latest reports."""
+    if not (counts < 0).any() or not (axes := _lines(block)):
+        return
+    clusters = counts.shape[1] // observed.shape[1]
+    negative = (counts < 0) & np.tile(observed, (1, clusters, 1))
+    windows = observed.reshape(-1, *block.layout.order.shape)
+    axis = max(axes, key=lambda axis: np.diff(windows, axis=axis + 1).any())
+    if (dim := block.layout.names[axis]) not in block.layout.dims:
+        return
+    mend = (
+        "If it corrects earlier reports, take it off those, which keeps each cohort's total: "
+        f"back = {{{dim!r}: slice(None, None, -1)}}; "
+        f"total = counts.cumsum({dim!r})[back].cumulative({dim!r}).min()[back].clip(0); "
+        f"counts = total - total.shift({{{dim!r}: 1}}, fill_value=0)"
+    )
+    refuse(block, negative, counts, "Counts cannot be negative", mend)
+
+
+def check_running_totals(block: Block, cohorts: Floats, observed: Bools) -> bool:
+    """Warn if the cohorts rise by more than chance allows, hardly ever fall, and level off."""
+    layout = block.layout
+    for axis in _lines(block):
+        if layout.directions[axis] == "increasing" or layout.order.shape[axis] < 3:
+            continue
+        shape = (*cohorts.shape[:2], *layout.order.shape)
+        x = np.moveaxis(cohorts.reshape(shape), axis + 2, 1)
+        seen = np.moveaxis(observed.reshape(shape), axis + 2, 1)
+        both = seen[:, 1:] & seen[:, :-1]
+        change = np.diff(x, axis=1) * both
+        rises = _total(change.clip(0))
+        rising = rises - _total(change) < _FEW_FALLS * rises
+        if not rising.any():
+            continue
+        # How unlikely so many rises are if the cells are equally probable.
+        surprise = _total(change**2 / np.maximum(x[:, 1:] + x[:, :-1], 1)) / 2
+        surprise += np.log(2) * _total(np.sign(change))
+        last = both & (both[:, ::-1].cumsum(axis=1)[:, ::-1] == 1)
+        delays = seen.sum(axis=1, keepdims=True).clip(1)
+        levels_off = _total(change * last) < _total(x[:, 1:] * last / delays)
+        if (flagged := rising & levels_off & (surprise > _UNLIKELY)).any():
+            dim = layout.names[axis]
+            warn(
+                f"Each cohort's counts rise along {dim!r} and level off{block.tables(flagged)}, as "
+                "running totals do, which count a report again at every later delay. Fit their "
+                f"differences: (counts - counts.shift({{{dim!r}: 1}}, fill_value=0))"
+                f".where(counts > 0, 0). If they are new reports, pass direction={{{dim!r}: "
+                "'increasing'}."
+            )
+            return True
+    return False
+
+
+def check_alike(
+    block: Block, cohort: Hashable, cohorts: Floats, observed: Bools, pmf: Floats
+) -> None:
+    """Warn if the cohorts' delays follow a pattern in time. `pmf` is 0 without an estimate."""
+    labels, order, axes = block.labels[cohort], block.layout.order, _lines(block)
+    if not is_time(labels) or not axes:
+        return
+    found = calendar(labels, cohort)
+    steps = found.steps if found else sequence(labels).argsort()
+    period, phase = _cycle(labels, found) if found else (1, "")
+    patterns = [cycle(steps, period), trend(steps, 1), trend(steps, 3)]
+    least = np.ones((len(patterns), len(pmf)))
+    for axis in axes:
+        margin = order.margin(pmf, axis)
+        place = np.unravel_index(np.arange(order.size), order.shape)[axis]
+        leanings = Leanings.of(cohorts, observed, pmf, (margin.cumsum(1) - margin / 2)[:, place])
+        least = np.minimum(least, [leanings.p_value(pattern) for pattern in patterns])
+    tests = len(patterns) * len(axes) * math.prod(block.batch.values())
+    cyclic, *drifting = least < _FALSE_ALARMS / tests
+    if cyclic.any():
+        warn(
+            f"The cohorts' delays differ by {phase}{block.tables(cyclic)}, in a cycle of {period} "
+            f"along {show(cohort)}, but gs.Truncated gives all cohorts one distribution. The "
+            "latest cohorts' sizes will be wrong in turn. Count both cohorts and delays in whole "
+            f"cycles, or fit each {phase} apart, as with "
+            f"counts.isel({{{cohort!r}: slice(0, None, {period})}})."
+        )
+    if (drifts := np.any(drifting, axis=0) & ~cyclic).any():
+        warn(
+            f"The delays drift along {show(cohort)}{block.tables(drifts)}: cohorts that are close "
+            "in time are more alike than others. The estimate is an average over the whole span, "
+            "and its intervals do not allow for the drift. For the present delays, fit the "
+            "recent cohorts alone."
+        )
+
+
+def _cycle(labels: Index, found: Calendar) -> tuple[int, str]:
+    """Name the cycle to expect from the cohorts' step. Plain numbers may be days or years."""
+    if getattr(labels, "freqstr", None) == "B":
+        return 5, "weekday"
+    first_two = found.labels(np.arange(2))
+    times = getattr(first_two, "start_time", first_two)
+    step = times[1] - times[0]
+    if hasattr(step, "total_seconds"):
+        days = step.total_seconds() / 86_400
+    else:
+        days = step if step >= 1 else step * 365
+    return next((named for usual, named in _CYCLES.items() if 0.9 < days / usual < 1.1), (1, ""))
+
+
+def _lines(block: Block) -> list[int]:
+    factors = block.layout.order.factors
+    return [axis for axis, factor in enumerate(factors) if factor.is_chain and factor.size > 1]
+
+
+def _total(values: Any) -> Floats:
+    return np.asarray(values.sum(axis=tuple(range(1, values.ndim)), dtype=float))

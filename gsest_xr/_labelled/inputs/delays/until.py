@@ -1,0 +1,149 @@
+"""Work out from their labels which delays each cohort has had time to see."""
+
+import numbers
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gsest_xr._labelled.inputs.arguments import check_known
+from gsest_xr._labelled.inputs.delays.calendar import calendar, is_time
+from gsest_xr._labelled.messages import listing, show, warn
+from gsest_xr._types import Bools
+
+
+@dataclass(frozen=True)
+class Until:
+    """Reports are in up to and including `last`."""
+
+    last: Any
+    cohort: Hashable
+    delay: Hashable
+
+    def observed(self, counts: xr.DataArray, original: xr.DataArray) -> xr.DataArray:
+        """Return the windows of `counts`. The labels of `original` say what a delay means."""
+        others = [dim for dim in counts.dims if dim != self.cohort]
+        check_known("delay", [self.delay], others, "dimensions beside the cohorts'")
+        onsets, delays = counts.get_index(self.cohort), counts.get_index(self.delay)
+        if not is_time(onsets):
+            raise self._unclear(f"{self.cohort!r} has {listing(onsets, 3)}", "numbers or dates")
+        if delays.dtype.kind not in "iufm" or delays.hasnans:
+            raise self._unclear(f"{self.delay!r} has {listing(delays, 3)}", "numbers or durations")
+        last = self._like(onsets)
+        if last < onsets.min():
+            raise ValueError(
+                f"last={show(last)} lies before the first cohort, {show(onsets.min())}, so nothing "
+                f"could be seen. Give the latest time of a report, as a label of {self.cohort!r}."
+            )
+        if delays.dtype.kind == "m":
+            seen = self._by_durations(onsets, delays, last)
+        elif _are_steps(original.get_index(self.delay)):
+            seen = self._by_steps(onsets, delays, last)
+        else:
+            seen = self._by_numbers(onsets, delays, last)
+        return xr.DataArray(seen, dims=[self.cohort, self.delay])
+
+    def _by_durations(self, onsets: Any, delays: Any, last: Any) -> Bools:
+        if onsets.dtype.kind in "iuf":
+            found = f"{self.cohort!r} has plain numbers, and {self.delay!r} durations"
+            raise self._unclear(found, "both numbers, or dates and durations")
+        if isinstance(onsets, pd.PeriodIndex):
+            onsets, last = onsets.start_time, last.end_time
+        elif getattr(onsets, "tz", None) and len(set(onsets.time)) == 1:  # days of 23 or 25 hours
+            onsets, last = onsets.tz_localize(None), last.tz_localize(None)
+        elapsed = pd.to_timedelta(last - onsets).to_numpy()
+        return np.asarray(delays.to_numpy() <= elapsed[:, None])
+
+    def _by_steps(self, onsets: Any, delays: Any, last: Any) -> Bools:
+        found = calendar(onsets, self.cohort)
+        if found is None or _are_codes(onsets, last):
+            raise self._unclear(
+                f"{self.cohort!r} has {listing(onsets, 4)}, which show no even step",
+                "dates or periods with durations as delays, or evenly spaced",
+            )
+        reported = found.steps[:, None] + delays.to_numpy().astype(np.int64)
+        times = np.arange(max(reported.max(), 0) + 1)
+        return np.asarray(reported < np.count_nonzero(found.labels(times) <= last))
+
+    def _by_numbers(self, onsets: Any, delays: Any, last: Any) -> Bools:
+        if onsets.dtype.kind not in "iuf":
+            raise self._unclear(
+                f"{self.delay!r} has {listing(delays, 4)}, which do not count steps of "
+                f"{self.cohort!r} one by one",
+                f"0, 1, 2, or durations such as counts[{self.delay!r}] * np.timedelta64(1, 'D')",
+            )
+        onsets, delays = onsets.to_numpy(), delays.to_numpy()
+        coarsest = max(np.finfo(np.result_type(a, np.float32)).eps for a in (onsets, delays))
+        slack = 4 * coarsest * max(np.abs(onsets).max(), np.abs(delays).max())
+        seen = onsets.astype(float)[:, None] + delays <= last + slack
+        if not seen.any():
+            found = f"no cohort could see any of {listing(delays, 4)} in {self.delay!r}"
+            raise self._unclear(found, "0, 1, 2, or numbers in the cohorts' unit")
+        return np.asarray(seen)
+
+    def _like(self, onsets: Any) -> Any:
+        """Read `last` as one of the cohorts' kind of labels."""
+        last = self.last
+        if isinstance(last, xr.DataArray | np.ndarray) and last.ndim == 0:
+            last = np.asarray(last)[()]
+        try:
+            found = _converted(last, onsets)
+        except (TypeError, ValueError):
+            found = None
+        if found is None or pd.isna(found):
+            raise ValueError(
+                f"last must be one value of the kind that labels {self.cohort!r}, such as "
+                f"{show(onsets.max())}, not {show(last)}."
+            )
+        if isinstance(found, pd.Period) and not isinstance(last, pd.Period):
+            _check_whole_period(pd.Timestamp(last), found)
+        return found
+
+    def _unclear(self, found: str, wanted: str) -> ValueError:
+        return ValueError(
+            f"gs.Truncated.until cannot tell the step from the labels: {found}. Make the labels "
+            f"{wanted}, or say yourself which cells could be seen, with "
+            f"gs.Truncated(observed, cohort={self.cohort!r})."
+        )
+
+
+def _converted(last: Any, onsets: Any) -> Any:
+    number = isinstance(last, numbers.Real) and not isinstance(last, np.timedelta64)
+    if number or onsets.dtype.kind in "iuf":
+        return last if number and onsets.dtype.kind in "iuf" else None
+    if isinstance(onsets, pd.PeriodIndex):
+        same = not isinstance(last, pd.Period) or last.freq == onsets.freq
+        return pd.Period(last, cast(Any, onsets.freq)) if same else None
+    if isinstance(onsets, xr.CFTimeIndex):
+        if isinstance(last, str):
+            return xr.date_range(last, periods=1, calendar=onsets.calendar, use_cftime=True)[0]
+        return last if isinstance(last, onsets.date_type) else None
+    if onsets.dtype.kind == "m":
+        return pd.Timedelta(last)
+    date = last.end_time if isinstance(last, pd.Period) else pd.Timestamp(last)
+    return date.tz_convert(onsets.tz) if date.tz and onsets.tz else date.tz_localize(onsets.tz)
+
+
+def _check_whole_period(date: pd.Timestamp, period: pd.Period) -> None:
+    if period.start_time.date() < date.date() < period.end_time.date():
+        warn(
+            f"last={date.date()} lies within the period {period}, whose reports are read as "
+            f"complete. If they are not, drop them and pass last='{period - 1}'."
+        )
+
+
+def _are_steps(delays: Any) -> bool:
+    """Say whether the delays are whole numbers that share no factor."""
+    values = delays.to_numpy()
+    return not (values % 1).any() and np.gcd.reduce(values.astype(np.int64)) <= 1
+
+
+def _are_codes(onsets: Any, last: Any) -> bool:
+    """Find numbers whose last two digits start anew, as from 202452 to 202501."""
+    if onsets.dtype.kind not in "iuf" or onsets.min() < 100_000:
+        return False
+    line = np.unique([*onsets, last])
+    return bool(((np.diff(line) > 1) & (line[1:] % 100 == 1) & (line[:-1] % 100 <= 53)).any())
