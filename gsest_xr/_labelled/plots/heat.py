@@ -34,7 +34,9 @@ def panel_size(picture: Picture) -> tuple[float, float]:
     count = axes_in_a_panel(picture)[-1]
     if picture.alone and count == 4:
         return 9.5, 7.5
-    return (4.0 if count > 2 else 5.0) * count, 3.8 + 0.5 * (count < 3) if picture.alone else 2.8
+    return {3: 12.0, 4: 14.0}.get(count, 5.0 * count), 3.8 + 0.5 * (
+        count < 3
+    ) if picture.alone else 2.8
 
 
 def draw(picture: Picture, axes: Any) -> None:
@@ -85,7 +87,7 @@ def _maps(picture: Picture) -> list[_Map]:
         if picture.log:
             norm = LogNorm(width[width > 0].min(initial=widest / 2), widest)
         name = f"width of the {words.interval}"
-        maps.append(_Map(name, width, norm, "Blues", words.note))
+        maps.append(_Map(name, width, norm, "Blues", ""))
     return maps
 
 

@@ -24,7 +24,14 @@ def draw(picture: Picture, axes: Any) -> None:
         ax.set_ylabel(picture.words.quantity, **PLAIN)
     if picture.log or picture.shared:
         whiskers.start_at_nothing(picture, axes)
-    picture.add_legend(axes, _keys(picture))
+    noted = picture.values.bounds and _band_name(picture) != picture.words.interval
+    picture.add_legend(axes, _keys(picture), note="The band is simultaneous." if noted else "")
+
+
+def _band_name(picture: Picture) -> str:
+    """The plain plot of a fit names the method of its band, and comparisons keep to its kind."""
+    words = picture.words
+    return words.by_method if words.by_method and not picture.shared else words.interval
 
 
 def _series(picture: Picture, ax: Any, series: Values, colour: Any) -> None:
@@ -43,7 +50,9 @@ def _series(picture: Picture, ax: Any, series: Values, colour: Any) -> None:
     if series.bounds:
         lower, upper = np.repeat(series.bounds, 2, axis=1)
         steps = np.repeat(scale.boundaries, 2)[1:-1]
-        ax.fill_between(steps, lower, upper, color=colour, alpha=SHADE, lw=0, label=words.interval)
+        ax.fill_between(
+            steps, lower, upper, color=colour, alpha=SHADE, lw=0, label=_band_name(picture)
+        )
 
 
 def _keys(picture: Picture) -> dict[str, Any]:
@@ -54,5 +63,5 @@ def _keys(picture: Picture) -> dict[str, Any]:
     keys[picture.words.empirical] = line_key(marker="o", ls="", color=fill, mew=0, ms=5)
     keys["estimate"] = line_key(color=colour, lw=1.5)
     if picture.values.bounds:
-        keys[picture.words.interval] = patch_key(colour)
+        keys[_band_name(picture)] = patch_key(colour)
     return keys

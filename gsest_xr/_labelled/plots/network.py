@@ -54,9 +54,8 @@ def draw(picture: Picture, axes: Any) -> None:
     keys = picture.hue_keys() | (whiskers.keys(picture) if in_rows else _ring_keys(picture))
     if not drawing.shown.all():
         keys["common ancestor"] = style.line_key(**_FORK)
-    place = {"loc": "upper left", "bbox_to_anchor": (0, 0), "alignment": "left"}
-    note = picture.words.note if picture.values.bounds else ""
-    style.legend(axes[0, 0], keys, note, ncols=2 if len(keys) > 3 else 3, **place)
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (0, 0), "alignment": "left"}
+    style.legend(axes[0, 0], keys, ncols=2 if len(keys) > 3 else 3, **place)
 
 
 def _in_rows(picture: Picture) -> bool:

@@ -21,6 +21,8 @@ from gsest_xr._labelled.results.answers import Answer
 from gsest_xr._labelled.results.selections import Selected, selected_factors
 from gsest_xr._types import Floats, Ints
 
+_FEWEST_THAT_RISE_BY_DESIGN = 5
+
 
 def view(data: xr.Dataset) -> View:
     """Give each dimension a scale, and each level of a stack."""
@@ -46,8 +48,10 @@ def view(data: xr.Dataset) -> View:
     tail = estimate.attrs.get("tail", "lower") if answer.form == "cdf" else None
     if answer.form == "nowcast":
         scales = _with_line(scales, _cohorts(values))
-    elif tail and factors is None:
-        scales = _with_line(scales, _summed(values.estimate, tail))
+    elif tail and all(scale.role == "other" for scale in scales):
+        # The line may have been selected away, and a few groups may rise by chance.
+        fewest = 1 if factors is None and not answer.selection else _FEWEST_THAT_RISE_BY_DESIGN
+        scales = _with_line(scales, _summed(values.estimate, tail, fewest))
     elif tail:
         _check_tail(scales, values.estimate, tail)
     return View(answer.form, scales, ranks, lambda: (values, words), tail)
@@ -100,9 +104,10 @@ def _cohorts(values: Values) -> int | None:
     return max(axes, key=lambda axis: np.mean(pending.any(axis) & ~pending.all(axis)), default=None)
 
 
-def _summed(sums: Floats, tail: str) -> int | None:
-    """Without a record, the line is the longest axis along which the values could be sums."""
-    axes = [axis for axis in range(sums.ndim)[::-1] if _could_be_sums(sums, axis, tail)]
+def _summed(sums: Floats, tail: str, fewest: int) -> int | None:
+    """Find a line that no record names: the longest axis along which the values could be sums."""
+    axes = [axis for axis, size in enumerate(sums.shape) if size >= fewest][::-1]
+    axes = [axis for axis in axes if _could_be_sums(sums, axis, tail)]
     return max(axes, key=sums.shape.__getitem__, default=None)
 
 

@@ -60,9 +60,10 @@ def _load(fit: Fit, support: list[Scale]) -> tuple[Values, Words]:
 
 
 def _band_words(made: Made) -> tuple[str, str]:
+    level = f"{100 * made.ci_prob:g}%"
     if made.method == "pointwise":
-        return f"{100 * made.ci_prob:g}% pointwise interval", ""
-    return f"{100 * made.ci_prob:g}% band ({made.method})", "The band is simultaneous."
+        return f"{level} pointwise interval", ""
+    return f"{level} simultaneous band", f"{level} band ({made.method})"
 
 
 def _on_scales(fit: Fit, array: xr.DataArray) -> Floats:

@@ -59,7 +59,7 @@ class Words(NamedTuple):
     quantity: str
     empirical: str = "empirical"
     interval: str = ""
-    note: str = ""
+    by_method: str = ""  # another name for a fit's simultaneous band
     selection: str = ""
     dates: bool = False
     categories: list[str] | None = None
@@ -111,11 +111,12 @@ class Picture(NamedTuple):
         lines = (style.line_key(color=colour, lw=3) for colour in self.colours)
         return dict(zip(self.hue.captions() if self.hue else [], lines, strict=False))
 
-    def add_legend(self, axes: Any, keys: dict[str, Any], beside: bool = False) -> None:
+    def add_legend(
+        self, axes: Any, keys: dict[str, Any], beside: bool = False, note: str = ""
+    ) -> None:
         """Explain the colours, and then the marks in `keys`."""
         keys = self.hue_keys() | keys
-        first, note = axes[0, 0], self.words.note if self.words.interval in keys else ""
-        many = len(keys) > _MOST_KEYS_INSIDE
+        first, many = axes[0, 0], len(keys) > _MOST_KEYS_INSIDE
         if not self.alone and first.figure.get_constrained_layout():
             if many or self.hue:
                 style.legend(first.figure, keys, note, loc="outside right upper")

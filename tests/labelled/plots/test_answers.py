@@ -50,7 +50,7 @@ def test_a_selection_keeps_its_line_even_if_a_batch_is_longer():
 def test_causes_are_not_taken_for_a_line():
     ended = GROUPS.rename(arm="cause").isel(day=[0, 1])
     sums = ended.gs.fit(direction={"cause": "none"}).gs.cdf()
-    assert [ax.get_xlabel() for ax in sums.gs.plot()] == ["day", "day"]
+    assert [ax.get_title() for ax in sums.gs.plot()] == ["cause = b", "cause = a"]
     lines = sums.gs.plot(hue="cause").lines[::2]
     assert_allclose([line.get_ydata() for line in lines], sums.cdf)
 
@@ -79,6 +79,14 @@ def test_sums_without_a_record_find_their_line():
     axes = old.gs.plot().ravel()
     assert_allclose([ax.lines[0].get_ydata() for ax in axes], sums.cdf)
     assert keys(axes[0]) == ["estimate", "95% simultaneous band"]
+
+
+def test_a_renamed_line_is_still_steps_but_groups_never_are():
+    sums = table([50, 40, 30, 20, 10]).gs.fit().gs.cdf(tail="upper")
+    assert sums.rename(x="years").gs.plot().lines[0].get_drawstyle() == "steps-pre"
+    rising = by_arm().gs.cdf().sel(day=2)
+    for shown in (rising, rising.drop_vars("day"), rising.drop_vars("gs_setup")):
+        assert ticks(shown.gs.plot().yaxis) == ["b", "a"]
 
 
 def test_joined_tails_are_refused():
