@@ -1,7 +1,7 @@
 """Time gsest_xr beside its peers: python -m tests.benchmarks.speed [section ...].
 
-The sections are main, hard, growth, band, start, batch and samplings; huge must be asked for, as
-OSQP takes ten minutes on each of its tables.
+The sections are main, hard, growth, band, start, batch, samplings and cliffs; huge must be asked
+for, as OSQP takes ten minutes on each of its tables. For single rows of cliffs, see `cliffs.py`.
 """
 
 import os
@@ -153,6 +153,12 @@ def samplings():
     )
 
 
+def cliffs():
+    from tests.benchmarks.cliffs import ROWS, run  # which imports this module's timers
+
+    run(ROWS)
+
+
 def start():
     def process(code, **environment):
         command = [sys.executable, "-W", "ignore", "-c", code]
@@ -161,22 +167,21 @@ def start():
         done = subprocess.run(command, env=os.environ | environment, check=True, stdout=-1)
         return done.stdout, time.perf_counter() - began
 
-    def fit(table):
-        return f"import xarray, gsest_xr; xarray.DataArray({table}).gs.fit()"
+    def fit(shape):
+        counts = f"numpy.random.default_rng(0).poisson(3, {shape})"
+        return f"import numpy, xarray, gsest_xr; xarray.DataArray({counts}).gs.fit()"
 
     clock = "import xarray, time; t = time.perf_counter(); import gsest_xr; "
     added = min(float(process(clock + "print(time.perf_counter() - t)")[0]) for _ in range(5))
     base = best_of(lambda: process("import xarray"), 5)[1]
     print(f"import xarray: {base:.2f} s; import gsest_xr adds {added / base:.1%}")
-    for name, table in {
-        "small chain": [2, 9, 4],
-        "small grid": [[3, 12, 2], [9, 1, 4]],
-        "30x30 grid": tables.grid(30, 30)[0].values.tolist(),
-    }.items():
+    print("| Table | First ever, s | A later process, s | That over importing xarray |")
+    for shape in (5,), (3, 3), (30, 30), (100_000,), (100, 100), (20, 20, 20):
         with tempfile.TemporaryDirectory() as cache:
-            cold = process(fit(table), NUMBA_CACHE_DIR=cache)[1]
-            warm = best_of(lambda t=table, c=cache: process(fit(t), NUMBA_CACHE_DIR=c), 8)[1]
-        print(f"New process, {name}: {warm / base:.1f} times that; first ever, {cold:.1f} s")
+            cold = process(fit(shape), NUMBA_CACHE_DIR=cache)[1]
+            warm = best_of(lambda s=shape, c=cache: process(fit(s), NUMBA_CACHE_DIR=c), 4)[1]
+        name = "x".join(map(str, shape))
+        print(f"| {name} | {cold:.1f} | {warm:.1f} | {warm / base:.1f} |", flush=True)
 
 
 SECTIONS = {
@@ -187,6 +192,7 @@ SECTIONS = {
     "start": start,
     "batch": batch,
     "samplings": samplings,
+    "cliffs": cliffs,
     "huge": lambda: against_peers(tables.HUGE),
 }
 

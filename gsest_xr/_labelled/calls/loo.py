@@ -64,8 +64,10 @@ def _report_unforeseen(mixtures: Mixtures, rows: list[int], found: list[Chances]
     if flagged.any():
         warn(
             f"Without the observation at {mixtures.block.first_cell(flagged)}, the refit gives it "
-            f"no chance, so the score is -inf; {flagged.sum():,} cell(s) are like that. Fit with "
-            "target='auto', which gives every possible cell some probability."
+            f"no chance, so the score is -inf; {flagged.sum():,} cell(s) are like that. "
+            "az.compare cannot compare such a score with another. It can compare a fit with "
+            "target='auto', which gives every possible cell some probability, and "
+            "counts.gs.compare(..., loss='l2') can compare any fits."
             + " If no other observation exposes that cell or links its cohort, drop the last cells."
             * (sample.visibility is not None)
         )
@@ -84,9 +86,7 @@ def _elpd_data(points: Floats, in_sample: float) -> Any:
         values = {"elpd_loo": elpd, "se": error, "p_loo": in_sample - elpd, **shared}
         values |= {"loo_i": by_point, "scale": "log"}
         return arviz.ELPDData(data=list(values.values()), index=list(values))
-    from arviz_stats import utils
-
-    kind = getattr(utils, "ELPDDataLOO", utils.ELPDData)
+    kind = getattr(arviz, "ELPDDataLOO", arviz.ELPDData)
     values = {"kind": "loo", "elpd": elpd, "se": error, "p": in_sample - elpd, **shared}
     values |= {"elpd_i": by_point, "scale": "log", "good_k": None}
     return kind(**{f.name: values[f.name] for f in dataclasses.fields(kind) if f.name in values})

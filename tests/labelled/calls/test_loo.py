@@ -90,11 +90,14 @@ def test_arviz_compares_it_with_a_parametric_model():
     assert "elpd_loo" in repr(ours)
 
 
-def test_an_observation_without_a_chance_is_named_and_the_mend_works():
-    counts = table([9, 12, 3, 0, 1])
-    with warns("observation at x=4.*target='auto'"):
+def test_an_observation_without_a_chance_is_named_and_the_mends_work():
+    counts = table([50, 30, 20, 0, 1])
+    with warns("observation at x=4.*az.compare cannot compare.*target='auto'.*loss='l2'"):
         assert points(counts.gs.fit().gs.loo())[-1] == -np.inf
-    assert np.isfinite(points(counts.gs.fit(target="auto").gs.loo())).all()
+    fits = {"auto": {"target": "auto"}, "flat": {"target": "uniform", "beta": 1}}
+    ranked = az.compare({name: counts.gs.fit(**own).gs.loo() for name, own in fits.items()})
+    assert ranked.index.tolist() == ["auto", "flat"]
+    assert np.isfinite(counts.gs.compare({"plain": {}, **fits}, loss="l2").cv_score).all()
 
 
 def test_what_has_no_points_is_refused():
