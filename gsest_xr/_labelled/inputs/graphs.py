@@ -80,7 +80,7 @@ def _topological(graph: Any, nodes: Index, tail: Nodes, head: Nodes) -> Nodes:
         edges = zip(tail.tolist(), head.tolist(), strict=True)
         graph = igraph.Graph(len(nodes), edges, directed=True)
     if graph.is_dag():
-        return np.array(graph.topological_sorting(), np.int32)
+        return np.fromiter(graph.topological_sorting(), np.int32, len(nodes))
     component = np.array(graph.connected_components("strong").membership)
     edge = np.argmax(component[tail] == component[head])
     start, end = int(tail[edge]), int(head[edge])

@@ -112,8 +112,10 @@ class Layout:
         (axis,) = (axis for axis in self.axes if name in axis.names)
         cell = np.arange(axis.size) if axis.cell is None else axis.cell
         places = np.unravel_index(cell, [factor.size for factor in axis.factors])
-        used, first = np.unique(places[axis.names.index(name)], return_index=True)
-        return used, first
+        first = np.full(axis.factors[axis.names.index(name)].size, len(cell))
+        np.minimum.at(first, places[axis.names.index(name)], np.arange(len(cell)))
+        used = np.flatnonzero(first < len(cell))
+        return used, first[used]
 
     def positions(self, cell: int) -> dict[Hashable, int]:
         """Return where `cell` stands along each dimension."""

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, as_text, locate
+from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, as_text, is_text, locate
 from gsest_xr._labelled.inputs.layout import Axis, Layout, unless_trivial
 from gsest_xr._labelled.inputs.limits import MOST_CELLS
 from gsest_xr._labelled.inputs.samplings.design import Design, restored_answers
@@ -131,7 +131,7 @@ def _sorts_itself(labels: Index) -> bool:
 
 
 def _keys(labels: Index) -> Index:
-    return labels if labels.dtype.kind in "iu" else as_text(labels)
+    return labels if labels.dtype.kind in "iu" or is_text(labels) else as_text(labels)
 
 
 def restored(data: xr.Dataset) -> Record:
