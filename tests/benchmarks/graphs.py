@@ -1,6 +1,6 @@
 """Measure graphs and their sums: python -m tests.benchmarks.graphs [section ...] [--data folder].
 
-The sections are coverage, lines, gain, speed, growth and limit. The folder may hold
+The sections are coverage, lines, gain, totals, speed, growth and limit. The folder may hold
 vl_brazil_signs_lattice.csv and football_goal_sequence_tree.csv, which do not ship.
 """
 
@@ -134,6 +134,24 @@ def gain(folder, samples=200):
             print_row(name, f"{n:,}", *shares)
 
 
+def totals(folder):
+    """Fit each WordNet subtree of ten nodes or more, as it is and as totals, and count warnings."""
+    counts, graph = gs.datasets.wordnet_nouns()
+    below = [sorted(graph.subcomponent(node, "out")) for node in graph.vs]
+    summed = counts.copy(data=[counts.values[nodes].sum() for nodes in below])
+
+    def doubted(table, nodes):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            table[nodes].gs.fit(graph.induced_subgraph(nodes), target="uniform", beta=0)
+        return any("descendants" in str(warning.message) for warning in caught)
+
+    print_row("Observations", "Subtrees", "True counts doubted", "Totals doubted")
+    for name, (least, most) in {"Under 100": (1, 99), "100 or more": (100, np.inf)}.items():
+        chosen = [n for n in below if len(n) >= 10 and least <= counts.values[n].sum() <= most]
+        found = (sum(doubted(table, nodes) for nodes in chosen) for table in (counts, summed))
+        print_row(name, len(chosen), *found)
+
+
 def seconds(*calls, repeats=15):
     """Time the calls in turn, so that a busy machine slows all alike, and keep each one's best."""
 
@@ -211,7 +229,9 @@ def limit(folder):
         print_row(name, f"{graph.vcount():,}", outcome, f"{time.process_time() - start:.1f}")
 
 
-SECTIONS = {section.__name__: section for section in (coverage, lines, gain, speed, growth, limit)}
+SECTIONS = {
+    section.__name__: section for section in (coverage, lines, gain, totals, speed, growth, limit)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

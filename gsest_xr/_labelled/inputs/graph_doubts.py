@@ -22,45 +22,47 @@ def about_subtree_totals(block: Block, counts: Floats, axis: int) -> str | None:
     for turned in (False, True):
         if (-drops if turned else drops).min() < -_ROUNDING:
             continue
-        ties, tangled = _ties(factor.reversed(), totals[::-1]) if turned else _ties(factor, totals)
-        if ties:
+        own, tangled = _own(factor.reversed(), totals[::-1]) if turned else _own(factor, totals)
+        if own is not None:
             return (
                 f"The counts along {name!r} look like totals that include each node's descendants: "
-                f"none is less than what lies below it, and the two are equal at {ties:,} of them. "
-                "An observation would then be counted once more for each ancestor. "
-                f"{_mend(block, axis, turned, tangled, whole=not (counts % 1).any())}"
+                "none is less than what lies below it, and too many equal that or barely exceed "
+                f"it. Then {own.sum():,.0f} observations would be counted as {totals.sum():,.0f}. "
+                + _mend(block, axis, turned, tangled, whole=not (counts % 1).any())
             )
     return None
 
 
-def _ties(factor: Factor, totals: Floats) -> tuple[int, bool]:
-    """Count the nodes that equal what lies below them, if chance does not explain those.
+def evidence(own: Floats, below: Floats) -> Floats:
+    """Bet that a node exceeds what lies `below` it by far less than the noise in both.
 
-    A steep tree of true counts exceeds its children everywhere too, but hardly ever ties with
-    them. Also say whether any two paths meet.
+    Whatever the means of two Poisson counts, the bet returns less than 1 on average, since counts
+    that come so close would often cross. A steep tree of true counts thus gains nothing.
     """
-    from scipy.special import gammaln
+    noise, excess = np.sqrt(own + 2 * below), np.maximum(own, 0)
+    gain = (excess < noise / 2) * noise / ((excess + 1) * (excess + 2))
+    return np.asarray((own >= 0) * (1 + gain) / 1.1)
 
+
+def _own(factor: Factor, totals: Floats) -> tuple[Floats | None, bool]:
+    """Return the nodes' own counts, if the `totals` are plainly that, and whether paths meet."""
     from gsest_xr._solvers import ancestors
 
     found = ancestors.split(factor, _STEPS_FOR_EACH_EDGE * factor.edge_count + 10**6)
     if found is None:
-        return 0, False
+        return None, True
     own, slack = ancestors.without_descendants(*found, totals), _ROUNDING * totals.max()
+    if own.min() < -slack:
+        return None, True
     tail, head = factor.edges
     largest_child = np.zeros(factor.size)
     np.maximum.at(largest_child, tail, totals[head])
-    inner = (np.bincount(tail, minlength=factor.size) > 0) & (totals > slack)
-    tied = inner & (own <= slack)
-    # A tie with a single child is also what a flat table has.
-    if own.min() < -slack or not (tied & (totals > largest_child + slack)).any():
-        return 0, False
-    # Two Poisson counts that add up to 2c are equal with a chance below 1 / sqrt(pi c).
-    log_chance = -0.5 * np.log(np.pi * np.sort(totals[tied])[::-1]).cumsum()
-    some, of = np.arange(1, len(log_chance) + 1), np.count_nonzero(inner)
-    log_choices = gammaln(of + 1) - gammaln(some + 1) - gammaln(of - some + 1)
-    plain = (log_chance + log_choices).min() < np.log(_RAREST_COINCIDENCE)
-    return len(some) * bool(plain), bool(found[1].size)
+    below, inner = totals - own, (np.bincount(tail, minlength=factor.size) > 0) & (totals > 0)
+    bets = evidence(own.clip(0)[inner], below[inner])
+    # A node that is level with its only child is also what a flat table has.
+    branches = (below > largest_child + slack)[inner]
+    plain = (bets[branches] > 1).any() and np.log(bets).sum() > -np.log(_RAREST_COINCIDENCE)
+    return own if plain else None, bool(found[1].size)
 
 
 def _mend(block: Block, axis: int, turned: bool, tangled: bool, whole: bool) -> str:

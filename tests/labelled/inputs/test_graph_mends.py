@@ -14,8 +14,10 @@ import pyarrow as pa
 import pytest
 import scipy.sparse.linalg
 import xarray as xr
+from scipy import stats
 
 import gsest_xr as gs
+from gsest_xr._labelled.inputs.graph_doubts import evidence
 from gsest_xr._labelled.results import compact_json
 
 LIBRARIES = {"networkx": nx, "numpy": np, "scipy": scipy, "narwhals": narwhals}
@@ -40,6 +42,18 @@ def test_a_taxonomy_report_is_doubted_and_mended():
     own = own_counts(REPORT, TREE)
     assert own.values.tolist() == [0, 0, 0, 350, 250, 300, 100]
     assert own.gs.fit(TREE, direction="auto").n == 1000
+
+
+def test_inner_nodes_may_have_a_few_counts_of_their_own():
+    totals = xr.DataArray([100_016, 60_003, 40_001, 35_000, 25_000, 30_000, 10_000])
+    assert own_counts(totals, TREE).values[:3].tolist() == [12, 3, 1]
+
+
+@pytest.mark.parametrize("means", [np.geomspace(0.01, 60, 80), np.linspace(900, 1100, 50)])
+def test_poisson_counts_gain_no_evidence_on_average(means):
+    counts = np.arange(1400.0)
+    chances = stats.poisson.pmf(counts, means[:, None])
+    assert 0.95 < (chances @ evidence(counts[:, None] - counts, counts) @ chances.T).max() < 1
 
 
 def test_the_mend_of_weighted_totals_is_never_negative():
