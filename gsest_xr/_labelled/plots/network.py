@@ -90,7 +90,7 @@ def _with_forest(
         )
     for row in np.sort(y)[::2]:
         ax.axhspan(row - 0.5, row + 0.5, **style.STRIPE)
-    graph_share = max(0.15, start - 0.02 - _widths(ax, names).max())
+    graph_share = max(0.15, start - 0.05 - _widths(ax, names).max())
     ax.set_xlim(np.array([-0.03, 0.97]) * max(x.max(), 1) / graph_share)
 
     forest = ax.inset_axes([start, 0, _FOREST_SHARE, 1], ylim=ax.get_ylim(), yticks=[])

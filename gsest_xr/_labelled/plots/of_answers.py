@@ -42,7 +42,7 @@ def view(data: xr.Dataset) -> View:
         placed[tuple(places)] = array
         return placed
 
-    values, words, unit = as_numbers(_arrays(answer), _words(answer, scales))
+    values, words, unit = as_numbers(_arrays(answer), _words(answer, factors or {}))
     values = values.map(on_scales)
     words = words._replace(quantity=titled(words.quantity, unit or estimate.attrs.get("units")))
     tail = estimate.attrs.get("tail", "lower") if answer.form == "cdf" else None
@@ -133,12 +133,12 @@ def _arrays(answer: Answer) -> dict[str, NDArray[Any]]:
     return {name: variable.to_numpy() for name, variable in variables.items()}
 
 
-def _words(answer: Answer, scales: list[Scale]) -> Words:
+def _words(answer: Answer, factors: dict[Hashable, Selected]) -> Words:
     interval, attrs = answer.interval, answer.estimate.attrs
     if answer.form == "cdf":
         upper = attrs.get("tail") == "upper"
         quantity = "upper-tail probability" if upper else "cumulative probability"
-        if [scale.role for scale in scales if scale.role in ("line", "graph")] == ["graph"]:
+        if any(f.alone and f.ordered and not f.factor.is_chain for f in factors.values()):
             quantity = f"probability of a node and its {'descendants' if upper else 'ancestors'}"
     elif answer.form == "nowcast":
         quantity = "count"

@@ -12,10 +12,11 @@ from gsest_xr._types import Ints
 
 
 class Selected(NamedTuple):
-    """One factor of the order, whether it orders its cells, and the places of those left."""
+    """One factor of the order, and the `places` in it of the labels that are left."""
 
     factor: Factor
     ordered: bool
+    alone: bool  # whether it is the whole order
     places: Ints
 
 
@@ -26,6 +27,7 @@ def selected_factors(data: xr.Dataset) -> dict[Hashable, Selected] | None:
         return None
     text, parsed = record._parsed(data)
     factors = [factor for axis in parsed["axes"] for factor in axis["factors"]]
+    alone = len(factors) == 1
     checksums = data[record.SETUP].to_numpy()
     foreign = (~np.isnan(checksums) & (checksums != record._checksum(text))).any()
     present, found = {str(name): name for name in (*data.dims, *data.coords)}, {}
@@ -39,8 +41,8 @@ def selected_factors(data: xr.Dataset) -> dict[Hashable, Selected] | None:
             places = labels.factorize()[0]
         edges = None if saved["edges"] is None else np.array(saved["edges"], np.int32)
         if edges is None:  # a lone line is summed whatever its direction
-            ordered = saved["direction"] != "none" or len(factors) == 1
+            ordered = saved["direction"] != "none" or alone
         else:
             ordered = saved["direction"] != "none" and edges.size and not (foreign or relabelled)
-        found[name] = Selected(Factor(saved["size"], edges), bool(ordered), places)
+        found[name] = Selected(Factor(saved["size"], edges), bool(ordered), alone, places)
     return found

@@ -47,10 +47,11 @@ def test_a_selection_keeps_its_line_even_if_a_batch_is_longer():
     assert axes[0].lines[0].get_drawstyle() == "steps-post"
 
 
-def test_causes_are_not_taken_for_a_line():
-    ended = GROUPS.rename(arm="cause").isel(day=[0, 1])
+@pytest.mark.parametrize("causes", [["b", "a"], [1, 2]])
+def test_causes_are_not_taken_for_a_line(causes):
+    ended = GROUPS.rename(arm="cause").isel(day=[0, 1]).assign_coords(cause=causes)
     sums = ended.gs.fit(direction={"cause": "none"}).gs.cdf()
-    assert [ax.get_title() for ax in sums.gs.plot()] == ["cause = b", "cause = a"]
+    assert [ax.get_title() for ax in sums.gs.plot()] == [f"cause = {one}" for one in causes]
     lines = sums.gs.plot(hue="cause").lines[::2]
     assert_allclose([line.get_ydata() for line in lines], sums.cdf)
 

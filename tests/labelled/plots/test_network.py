@@ -82,6 +82,14 @@ def test_selected_nodes_are_a_forest_plot_in_the_sequence_asked_for():
     assert_allclose(dots(ax, "x")[0][1], sums.cdf.sel(node=["unseen", "a"]))
 
 
+def test_sums_are_of_ancestors_only_if_the_graph_is_the_whole_order():
+    counts = xr.DataArray([[5, 40, 9], [2, 22, 3]], {"day": [0, 1], "node": NODES})
+    alone = counts.sum("day").gs.fit(GRAPH).gs.cdf().gs.plot()
+    by_day = counts.gs.fit({"node": GRAPH}).gs.cdf().sel(day=1).gs.plot()
+    assert alone.child_axes[0].get_xlabel() == "probability of a node and its ancestors"
+    assert by_day.child_axes[0].get_xlabel() == "cumulative probability"
+
+
 def test_sums_on_different_graphs_are_not_drawn_on_the_first():
     counts = xr.DataArray([5, 40, 9, 1], {"node": [*NODES, "unseen"]})
     other = nx.DiGraph([("$root$", node) for node in ("a", "b", "unseen")])
