@@ -44,14 +44,10 @@ def choose(view: View, x: Hashable | None, hue: Hashable | None) -> Choice:
     facets = sorted(set(free) - set(drawn))
     if (count := math.prod(scales[position].size for position in facets)) > _MOST_FACETS:
         names = listing(scales[position].name for position in facets)
+        part = "whole tables" if view.form == "fit" else "labels"
         raise ValueError(
             f"This plot takes {count:,} facets along {names}, and the limit is {_MOST_FACETS}. "
-            "Pass one of these dimensions as x= or hue=, or select some labels with .sel()"
-            + (
-                " along a batch. To show a part of the support, plot a part of fit.pmf itself."
-                if view.form == "fit"
-                else "."
-            )
+            f"Pass one of these dimensions as x= or hue=, or select some {part} with .sel()."
         )
     return Choice(kind, drawn, coloured, facets)
 
