@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation.inference import draws as drawing
+from gsest_xr._estimation.inference.target_prior import DRAWS_FOR_A_TARGET
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._labelled.inputs.arguments import check_free, check_integer, check_seed
 from gsest_xr._labelled.inputs.labels.indexes import row_labels
@@ -19,7 +20,6 @@ CHAINS = 2  # the fewest for which ArviZ computes r_hat
 _MOST_POSTERIOR_VALUES = 250_000_000
 _MOST_PREDICTIVE_VALUES = 20_000_000
 _VALUES_AT_ONCE = 100_000
-_GROUP = drawing.DRAWS_FOR_A_TARGET
 _DESCRIPTION = (
     "Draws from a Dirichlet posterior whose prior is centred on the fit's targets, with the "
     "targets and their weight drawn too. Their intervals are pointwise, not a confidence band."
@@ -105,8 +105,8 @@ def _draw(
                 cells = drawing.predictive(chances, positions[row], sizes[row], streams.own)
                 predicted[part, ends[row] - sizes[row] : ends[row]] = cells
 
-        groups = max(1, _VALUES_AT_ONCE // (layout.order.size + sizes[row]) // _GROUP)
-        parts = tasks.slices(draws, groups * _GROUP)
+        groups = max(1, _VALUES_AT_ONCE // (layout.order.size + sizes[row]) // DRAWS_FOR_A_TARGET)
+        parts = tasks.slices(draws, groups * DRAWS_FOR_A_TARGET)
         tasks.run(fill, parts, "draws", threaded=threaded and len(parts) > 1)
 
     rows = np.flatnonzero(tables.sample.counted).tolist()

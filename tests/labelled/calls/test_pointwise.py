@@ -27,8 +27,8 @@ def mirror(p):
 @pytest.mark.parametrize("name", FITS | SAVED)
 def test_bounds_are_quantiles_of_the_draws_for_arviz(name):
     fit = (FITS | SAVED)[name]()
-    ci = pointwise(fit, 0.8).ci.transpose("ci_bound", *fit.pmf.dims).values
-    drawn = fit.gs.to_arviz(1000, seed=1).posterior["pmf"].values
+    ci = pointwise(fit, 0.8, draws=6000).ci.transpose("ci_bound", *fit.pmf.dims).values
+    drawn = fit.gs.to_arviz(3000, seed=1).posterior["pmf"].values
     lower, upper = np.quantile(drawn, [0.1, 0.9], axis=(0, 1))
     expected = np.minimum(lower, fit.pmf.values), np.maximum(upper, fit.pmf.values)
     assert (np.abs(ci - expected) <= 0.15 * (upper - lower)).all()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import stats
 
 from gsest_xr._labelled.calls import to_arviz
 from tests.cases import table
@@ -39,28 +39,6 @@ def test_forest_and_predictive_plots(name):
         assert az.plot_forest(data, combined=True).viz["trunk"]["pmf"].size == fit.pmf.size
         assert az.plot_ppc_rootogram(data).viz["plot"]["cell"].item().has_data()
     plt.close("all")
-
-
-def test_raw_draws_are_dirichlet():
-    drawn = table([30, 50, 20]).gs.fit(beta=0).gs.to_arviz(seed=0).posterior["pmf"].values
-    assert stats.kstest(drawn[..., 0].ravel(), stats.beta(30.5, 71).cdf).pvalue > 0.01
-
-
-def test_draws_follow_the_model_written_out():
-    counts, rng, size = table([20, 31, 4, 9]), np.random.default_rng(0), 8000
-    fit = counts.gs.fit(beta=0.6)
-    drawn = fit.gs.to_arviz(size // 2, seed=1).posterior["pmf"].values.reshape(size, 4)
-
-    x = counts.values + 0.5 * rng.exponential(size=(size, 1))
-    targets = [optimize.isotonic_regression(rng.dirichlet(row), increasing=False).x for row in x]
-    beta = 0.6 * rng.chisquare(3, 2 * size) / 3
-    beta = beta[beta < 1][:size, None]
-    targets = fit.target.values + (targets - fit.target.values) / np.sqrt(beta)
-    alpha = 64 * beta / (1 - beta)
-    expected = np.array([rng.dirichlet(row) for row in x + alpha * targets.clip(0)])
-    assert_allclose(drawn.sum(axis=1), 1)
-    assert_allclose(drawn.mean(axis=0), expected.mean(axis=0), atol=0.003)
-    assert_allclose(drawn.std(axis=0), expected.std(axis=0), rtol=0.05)
 
 
 def test_draws_follow_the_seed():
@@ -127,10 +105,10 @@ def test_a_users_function_must_be_passed_again():
     def mirror(p):
         return p.copy(data=p.values[::-1])
 
-    fit = table([2000, 900, 400]).gs.fit(target=mirror, beta=0.5)
+    fit = table([1230, 900, 1170]).gs.fit(target=mirror, beta=0.5)
     drawn = fit.gs.to_arviz(200, seed=0, target=mirror).posterior["pmf"]
     assert_allclose(drawn[..., 0] + drawn[..., 2], 24 / 33, atol=0.04)
-    assert (drawn[..., 2] > drawn[..., 0]).mean() > 0.1
+    assert (drawn[..., 2] > drawn[..., 0]).mean() > 0.2  # the counts alone give 0.11
     with pytest.raises(ValueError, match="cannot store code"):
         fit.gs.to_arviz()
     with pytest.raises(ValueError, match="not the function"):

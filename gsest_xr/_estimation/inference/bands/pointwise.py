@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._estimation.inference.draws import DRAWS_FOR_A_TARGET, Posterior
+from gsest_xr._estimation.inference.draws import Posterior
+from gsest_xr._estimation.inference.target_prior import DRAWS_FOR_A_TARGET
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
@@ -58,7 +59,7 @@ def bounds(posteriors: Posteriors, prob: float, draws: int, seed: int) -> Floats
 def _one_round(model: Posterior, numbers: range, prob: float, seed: int) -> Floats:
     # On average, the k-th least of m draws has the share k / (m + 1) of the law below it.
     rank = max(1, (len(numbers) + 1) * (1 - prob) / 2)
-    kept, cells = min(int(rank) + 1, len(numbers)), len(model.pmf)
+    kept, cells = min(int(rank) + 1, len(numbers)), model.table.counts.shape[1]
     groups = max(_FEWEST_GROUPS_AT_ONCE, _NUMBERS_AT_ONCE // cells // DRAWS_FOR_A_TARGET)
     tails = np.full((2, cells, kept), np.inf)  # the upper one negated
 
