@@ -1,17 +1,18 @@
 """Measure how often bands and intervals cover: python -m tests.benchmarks.coverage [section ...].
 
-The sections are bands, targets, draws, intervals, tests, samplings and sampled_questions. All
-levels are 95%.
+The sections are bands, targets, peaks, pools, intervals, tests, samplings and
+sampled_questions. All levels are 95%.
 """
 
 import sys
 import warnings
 
 import numpy as np
+import xarray as xr
 
 import gsest_xr as gs
-from tests.benchmarks import questions, samplings
-from tests.benchmarks.truths import SHAPES, TRUTHS, holds, print_row, sample, warns
+from tests.benchmarks import pooling, questions, samplings
+from tests.benchmarks.truths import REAL, SHAPES, TRUTHS, holds, print_row, sample, warns
 
 
 def covered(ci, p):
@@ -56,32 +57,45 @@ def targets(runs=500):
             print_row(name, n, *(covered(band.ci, p).mean() for band in found))
 
 
-def draws(runs=200):
-    columns = ["Mean over cells", "By probability", "Worst cell", "Width"]
-    print_row("Truth", "n", *columns, *(f"auto: {column}" for column in columns))
-    for name, p in TRUTHS.items():
+def _silent(fits, p, support):
+    """Return the shares of tables that the default band covers, warns of, and misses silently."""
+    hit = np.array([holds(fit.gs.band().ci, p).all(support).values for fit in fits])
+    warned = np.array([warns(fit.gs.band) for fit in fits])
+    silent = ~hit & ~warned.reshape(-1, *[1] * (hit.ndim - 1))
+    return hit.mean(axis=0), warned.mean(), silent.mean(axis=0)
+
+
+def peaks(runs=200):
+    print_row("Truth", "n", 'Covered under "auto"', "Warned", "Silent miss")
+    for name in ["lone peak in 41", "flat, 12 cells", "two modes", *REAL]:
+        for n in (60, 100, 300, 1000) if "lone" in name else (100, 1000):
+            p = TRUTHS[name]
+            fit = sample(p, n, runs).gs.fit(dim=p.dims, target="auto")
+            print_row(name, n, *_silent([fit.isel(run=run) for run in range(runs)], p, p.dims))
+
+
+def pools(runs=100):
+    """Each sample is a batch of tables. The figures are those of the table that fares worst."""
+    print_row("Tables", "n in each", "Covered", "Warned", "Silent miss")
+    groups = pooling.groups()
+    groups["twelve alike"] = np.tile(groups["departure delays by month"].sum(axis=0), (12, 1))
+    for name, tables in groups.items():
+        p = tables / tables.sum(axis=1, keepdims=True)
         for n in (100, 1000):
-            counts, row = sample(p, n, runs), []
-            plain = pointwise(counts.gs.fit(dim=p.dims, beta=0))
-            for target in ("isotonic", "auto"):
-                ci = pointwise(counts.gs.fit(dim=p.dims, target=target))
-                hits = holds(ci, p).mean("run")
-                width = ci.diff("ci_bound").mean() / plain.diff("ci_bound").mean()
-                row += [hits.where(p > 0).mean(), (hits * p).sum(), hits.where(p > 0).min(), width]
-            print_row(name, n, *row)
-
-
-def pointwise(fit):
-    drawn = fit.gs.to_arviz(250, seed=0).posterior["pmf"]
-    return drawn.quantile([0.025, 0.975], ["chain", "draw"], skipna=False).rename(
-        quantile="ci_bound"
-    )
+            drawn = np.random.default_rng(n).multinomial(n, p, (runs, len(p)))
+            fit = xr.DataArray(drawn, dims=["run", "group", "x"]).gs.fit(
+                dim="x", target=gs.Pooled("group")
+            )
+            truth = xr.DataArray(p, dims=["group", "x"])
+            hit, warned, silent = _silent([fit.isel(run=run) for run in range(runs)], truth, "x")
+            print_row(name, n, hit.min(), warned, silent.max())
 
 
 SECTIONS = {
     "bands": bands,
     "targets": targets,
-    "draws": draws,
+    "peaks": peaks,
+    "pools": pools,
     "intervals": questions.intervals,
     "tests": questions.sizes_and_power,
     "samplings": samplings.samplings,

@@ -23,6 +23,7 @@ from tests.benchmarks.truths import REAL, SHAPES, holds, print_row, sample
 WAYS = {"auto": {"target": "auto"}, "isotonic": {}, "beta=0": {"beta": 0}}
 # The model was designed on these tables of the risk benchmark, and without its others.
 SEEN = ("flight", "doctor visits by", "office", "hospital", "height", "articles", "stations")
+SEEN += ("vocabulary", "education")
 LIFETIMES = {
     "lung cancer, by 30 days": ("survival", "cancer", "time", 30),
     "breast feeding, by week": ("KMsurv", "bfeed", "duration", 1),
@@ -61,28 +62,44 @@ def coverage(ci, p):
     return float((holds(ci, p) * p).sum(p.dims).mean())
 
 
+def _report(title, group, options):
+    print(f"\n{title}. Coverage, then the score over that of Jeffreys' intervals.\n")
+    print_row("Table", "n", *WAYS, *WAYS)
+    rows = []
+    for name, table in group.items():
+        p = xr.DataArray(table.values / table.values.sum())
+        for n in (100, 1000):
+            counts = sample(p, n, options.runs)
+            found = [options.intervals(counts.gs.fit(dim=p.dims, **way)) for way in WAYS.values()]
+            usual = score(jeffreys(counts), p)
+            rows.append([coverage(ci, p) for ci in found] + [score(ci, p) / usual for ci in found])
+            print_row(name, n, *np.array(rows[-1]))
+    covered, scores = np.hsplit(np.array(rows), 2)
+    for label, *ends in (
+        ("Mean", covered.mean(axis=0), stats.gmean(scores)),
+        ("Worst", covered.min(axis=0), scores.max(axis=0)),
+    ):
+        print_row(label, "", *(f"{value:.3f}" for value in np.hstack(ends)))
+
+
 def tables(options):
     first, second = risk.tables()
     every = first | second | (risk.tables_in(options.data) if options.data else {})
-    for title, seen in {"Seen in the design": True, "Not seen in the design": False}.items():
-        print(f"\n{title}. Coverage, then the score over that of Jeffreys' intervals.\n")
-        print_row("Table", "n", *WAYS, *WAYS)
-        rows = []
-        for name in (name for name in every if name.startswith(SEEN) == seen):
-            p = xr.DataArray(every[name].values / every[name].values.sum())
-            for n in (100, 1000):
-                counts = sample(p, n, options.runs)
-                found = [options.intervals(counts.gs.fit(dim=p.dims, **w)) for w in WAYS.values()]
-                usual = score(jeffreys(counts), p)
-                rows.append([coverage(ci, p) for ci in found])
-                rows[-1] += [score(ci, p) / usual for ci in found]
-                print_row(name, n, *np.array(rows[-1]))
-        covered, scores = np.hsplit(np.array(rows), 2)
-        for label, *ends in (
-            ("Mean", covered.mean(axis=0), stats.gmean(scores)),
-            ("Worst", covered.min(axis=0), scores.max(axis=0)),
-        ):
-            print_row(label, "", *(f"{value:.3f}" for value in np.hstack(ends)))
+    for title, seen in {"Used in the design": True, "Not used in the design": False}.items():
+        _report(title, {k: v for k, v in every.items() if k.startswith(SEEN) == seen}, options)
+
+
+def fresh(options):
+    """These were chosen after the model was finished."""
+    weather = data("nycflights13", "weather")
+    group = {
+        "children by siblings": gs.count(data("AER", "GSS7402"), ["kids", "siblings"]),
+        "temperature by dew point": gs.count(weather, ["temp", "dewp"], bins=20),
+        "diamond length by table": gs.count(data("ggplot2", "diamonds"), ["x", "table"], bins=20),
+        "wind direction": gs.count(weather, "wind_dir"),
+        "days of gestation": gs.count(data("mosaicData", "Gestation"), "gestation"),
+    }
+    _report("Scored once", group, options)
 
 
 def _gathered(cases, options):
@@ -138,7 +155,7 @@ def speed(options):
         print_row(name, f"{time.process_time() - start:.3f} s")
 
 
-SECTIONS = {section.__name__: section for section in (tables, censoring, samplings, speed)}
+SECTIONS = {section.__name__: section for section in (tables, fresh, censoring, samplings, speed)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -66,7 +66,9 @@ class TargetPrior(NamedTuple):
 
         # `beta` is known about as well as a variance is from the cells that the mixture moved.
         moved = np.count_nonzero(np.abs(pmf - table.empirical[0]) > 1e-12)
-        degrees = max(1, min(moved - 1, 1 / np.sum(proportions(pmf) ** 2), _MOST_DEGREES))
+        degrees = np.clip(
+            moved - 1, 1, min(1 / float(np.sum(proportions(pmf) ** 2)), _MOST_DEGREES)
+        )
         both, widths = np.array([counts, target]), smooth.ladder(order)[1:3]
         seen, expected = np.mean([smooth.plain(both, measure, order, w) for w in widths], axis=0)
         mean_target, echo = _calibrated(pairs, counts, target, total)
@@ -126,8 +128,8 @@ def _calibrated(pairs: Pairs, counts: Floats, target: Floats, beta: float) -> tu
 
     shift = beta * (target - counts)
     weights = 1 / (1 + counts + shift)
-    noise = max(weights @ (counts * (1 - proportions(counts))), _LEAST_NOISE)
-    scatter = max(weights @ (raw_square - raw**2), _LEAST_NOISE)
+    noise = max(float(weights @ (counts * (1 - proportions(counts)))), _LEAST_NOISE)
+    scatter = max(float(weights @ (raw_square - raw**2)), _LEAST_NOISE)
     follows = weights @ (product - raw * drawn) / scatter
     varies = weights @ (drawn_square - drawn**2) / scatter
     error = weights @ shift**2 / noise - 1 + 2 * (1 - beta + beta * follows)

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
 
 from gsest_xr._estimation.inference import bands
-from gsest_xr._estimation.inference.bands import doubts, pointwise
+from gsest_xr._estimation.inference.bands import pointwise
 from gsest_xr._estimation.inference.bands.pointwise import Posteriors
 from gsest_xr._labelled.inputs.arguments import (
     check_choice,
@@ -18,7 +18,7 @@ from gsest_xr._labelled.inputs.arguments import (
 )
 from gsest_xr._labelled.inputs.blocks import BY_TABLE, Block, Inputs
 from gsest_xr._labelled.messages import listing, warn
-from gsest_xr._labelled.results import reading, record
+from gsest_xr._labelled.results import band_doubts, reading, record
 from gsest_xr._labelled.results.bands import BOUNDS, Made, how_made, with_band, without_band
 from gsest_xr._labelled.results.members import Mixtures, function_names, mixture_reader
 from gsest_xr._labelled.results.reading import Fit, Tables
@@ -63,8 +63,12 @@ def band(
             f"{fit.design.name}. Use one of {listing(others)}."
         )
 
-    gather, inputs = _mixtures(fit, target) if chosen.pointwise else (None, _total_beta(fit))
-    task = partial(_bands, made, draws, seed, gather)
+    gather, doubt, inputs = None, None, cast(Inputs, {})
+    if chosen.pointwise:
+        gather, inputs = _mixtures(fit, target)
+    elif chosen.normal:
+        doubt, inputs = band_doubts.checker(fit)
+    task = partial(_bands, made, draws, seed, gather, doubt)
     ci, critical = fit.map(task, [BOUNDS, BY_TABLE], **inputs)
     result = with_band(data, ci, made)
     if chosen.normal:
@@ -73,11 +77,6 @@ def band(
     if chosen.draws:
         result["ci"].attrs.update(draws=draws, seed=record.storable(seed))
     return result
-
-
-def _total_beta(fit: Fit) -> Inputs:
-    beta = fit.data["beta"].variable
-    return {"beta": (xr.DataArray(beta.sum(list(set(beta.dims) - set(fit.batch)))), BY_TABLE)}
 
 
 def _mixtures(fit: Fit, target: Any) -> tuple[Callable[..., Mixtures], Inputs]:
@@ -109,6 +108,7 @@ def _bands(
     draws: int,
     seed: int,
     gather: Callable[..., Mixtures] | None,
+    doubt: Callable[..., None] | None,
     block: Block,
     tables: Tables,
     **inputs: Floats,
@@ -133,31 +133,7 @@ def _bands(
             f"The counts refute the order{block.tables(crossed)}: the monotone band's bounds "
             "cross, so it is NaN. Check direction=, or use method='exact', which needs no order."
         )
-    if method.normal:
+    if doubt:
         with np.errstate(invalid="ignore", divide="ignore"):  # no counts, or a band of no width
-            _check_sample(block, tables, inputs["beta"], critical / np.sqrt(sample.n))
+            doubt(block, tables, critical / np.sqrt(sample.n), **inputs)
     return [ci, critical]
-
-
-def _check_sample(block: Block, tables: Tables, beta: Floats, reach: Floats) -> None:
-    sample = tables.sample
-    kind = "observations" if sample.independent.scale is None else "effective observations"
-    few = f"fewer than {doubts.FEWEST_FOR_NORMAL} {kind} lie outside the fullest cell"
-    reasons, mend = {few: doubts.too_small(sample)}, "Gather more, or merge rare cells."
-    if sample.multinomial:  # under a sampling, the band allows for the mixture's bias
-        refuted = np.zeros(len(beta), bool)
-        for order, rows in tables.by_order():
-            table = sample.take(rows), tables.pmf[rows], order, beta[rows], reach[rows]
-            refuted[rows] = doubts.pulled_to_a_false_order(*table)
-        flattened = doubts.peak_is_flattened(sample, tables.pmf, beta, reach)
-        reasons["the mixture pulls a real peak far towards the target"] = flattened
-        reasons["the counts refute the order, yet the mixture moves them"] = (
-            refuted & ~tables.foreign
-        )
-        mend = "Use method='exact', which holds at any size."
-    if (small := np.any(list(reasons.values()), axis=0)).any():
-        reason = next(text for text, flagged in reasons.items() if flagged[small.argmax()])
-        warn(
-            f"The sample is too small for the asymptotic band{block.tables(small)}: {reason}, so "
-            f"it may cover less often than it claims. {mend}"
-        )
