@@ -61,10 +61,12 @@ def project(order: Order, mass: Floats, measure: Floats) -> Floats:
     return order.from_core(level)
 
 
-def remove_each(order: Order, counts: Floats, measure: Floats) -> Removal:
-    """Project each row of `counts`, and find every leave-one-out refit's effect."""
+def remove_each(
+    order: Order, counts: Floats, measure: Floats, level: Floats | None = None
+) -> Removal:
+    """Project each row of `counts`, unless its `level` is known, and find each refit's effect."""
     counts, measure = order.to_core(counts), _core_measure(order, measure)
-    level = project(order.core, counts, measure)
+    level = project(order.core, counts, measure) if level is None else order.to_core(level)
     base, base_level = _lower(order.core, counts, measure, level)
     response = np.zeros((3, *counts.shape))
 

@@ -16,6 +16,7 @@ R = TypeVar("R")
 
 # One direction is plainly better than another if it does this many times as well.
 _PLAINLY = 4
+_PIECES_OF_PROJECTIONS = 32
 _FEWEST_CELLS = 400  # on fewer, threads only wait for Python
 
 
@@ -38,17 +39,24 @@ def every_way(order: Order, axes: Sequence[int]) -> list[Order]:
 
 def candidates(
     counts: Floats, measure: Floats, order: Order, axes: Sequence[int]
-) -> tuple[list[Order], Floats]:
+) -> tuple[list[Order], Floats, list[Floats | None]]:
     """List the ways to direct `axes`, with each table's squared distance from each.
+
+    Each way's projection is returned too, if all of them fit in memory.
 
     The distance is infinite where another way is plainly nearer, or explains plainly more.
     Cross-validation alone would not rule such a way out: its projection is flat, and a little
     flattening always scores slightly better than a projection that changes nothing.
     """
     orders = every_way(order, axes)
-    distance = np.array(
-        for_each(lambda way: _misfit(counts, measure, way), orders, order, counts.size)
-    )
+    keep = len(orders) * counts.size <= _PIECES_OF_PROJECTIONS * tasks.NUMBERS_IN_A_PIECE
+
+    def project(way: Order) -> tuple[Floats, Floats | None]:
+        level = isotonic.project(way, counts, measure)
+        return _distance(counts, measure, level), level if keep else None
+
+    distances, levels = zip(*for_each(project, orders, order, counts.size), strict=True)
+    distance = np.array(distances)
     nearest, mean = distance.min(axis=0), counts.sum(axis=1) * reciprocal(measure.sum(axis=1))
     explained = (
         np.sum(measure * (counts * reciprocal(measure) - mean[:, None]) ** 2, axis=1) - distance
@@ -56,7 +64,7 @@ def candidates(
     # Poisson noise adds about `mean` to the squared distance for each cell.
     idle = (_PLAINLY * explained < explained.max(axis=0)) & (distance - nearest > _PLAINLY * mean)
     distance[idle | (distance > _PLAINLY * nearest)] = np.inf
-    return orders, distance
+    return orders, distance, list(levels)
 
 
 def for_each(
@@ -124,5 +132,9 @@ def _flipped(order: Order, axes: Iterable[int]) -> Order:
 
 
 def _misfit(counts: Floats, measure: Floats, order: Order) -> Floats:
-    residual = counts * reciprocal(measure) - isotonic.project(order, counts, measure)
+    return _distance(counts, measure, isotonic.project(order, counts, measure))
+
+
+def _distance(counts: Floats, measure: Floats, level: Floats) -> Floats:
+    residual = counts * reciprocal(measure) - level
     return np.asarray(np.sum(measure * residual**2, axis=1))

@@ -127,14 +127,16 @@ def hold_out(
 def _directed(sample: Sample, recipe: Recipe) -> tuple[list[Order], Ints]:
     """Return the ways to direct the `auto_axes`, and for each table the one that scores best."""
     table = sample.counts, sample.exposed_measure, recipe.order, recipe.auto_axes
-    orders, distance = direction.candidates(*table)
+    orders, distance, levels = direction.candidates(*table)
     scores = np.full(distance.shape, np.inf)
     # A table with one candidate left needs no score to choose it.
     contested = np.isfinite(distance) & (np.isfinite(distance).sum(axis=0) > 1)
 
     def validate(way: int) -> None:
-        found = _validated(sample.take(contested[way]), replace(recipe, order=orders[way]))
-        scores[way, contested[way]] = np.nan_to_num(found.score)
+        near, level = contested[way], levels[way]
+        own = sample.take(near), replace(recipe, order=orders[way])
+        found = _validated(*own, None if level is None else level[near])
+        scores[way, near] = np.nan_to_num(found.score)
 
     ways = np.flatnonzero(contested.any(axis=1)).tolist()
     safe = all(member.thread_safe for member in recipe.members)
@@ -158,12 +160,12 @@ def _with_direction(sample: Sample, recipe: Recipe) -> Estimate:
     return Estimate(pmf, targets, beta, score, np.tile(recipe.order.rising, (len(beta), 1)))
 
 
-def _validated(sample: Sample, recipe: Recipe) -> _Validated:
-    """Take the quickest way that the recipe allows."""
+def _validated(sample: Sample, recipe: Recipe, level: Floats | None = None) -> _Validated:
+    """Take the quickest way that the recipe allows. `level` is the projection, if it is known."""
     projects = recipe.shortcut(sample) == "isotonic"
     with np.errstate(invalid="ignore", divide="ignore"):  # tables of no or one count
         if projects and recipe.loss != "log":
-            return _by_formula(sample, recipe)
+            return _by_formula(sample, recipe, level)
         if recipe.shortcut(sample) == "fixed" and sample.visibility is None:
             return _against_fixed(sample, recipe)
         together = _tables_at_once(sample, recipe)
@@ -172,10 +174,10 @@ def _validated(sample: Sample, recipe: Recipe) -> _Validated:
         return _one_by_one(sample, recipe)
 
 
-def _by_formula(sample: Sample, recipe: Recipe) -> _Validated:
+def _by_formula(sample: Sample, recipe: Recipe, level: Floats | None) -> _Validated:
     """The paper's estimator, which needs only a few sums over each table's refits."""
     counts, measure = sample.counts, sample.exposed_measure
-    removal = isotonic.remove_each(recipe.order, counts, measure)
+    removal = isotonic.remove_each(recipe.order, counts, measure, level)
     stated, several = _stated_beta(sample, recipe), sample.units > 1
     chosen, scores = grenander_stone.mix(counts, measure, removal, recipe.loss, stated)
     beta, score = _unvalidated(sample, recipe)
