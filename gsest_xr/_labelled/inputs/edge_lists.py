@@ -5,29 +5,35 @@ from typing import Any
 
 import numpy as np
 
-from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, locate
+from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, as_text, locate
 
 
 def refuse_edges(given: Any, labels: Index) -> None:
     """Raise if `given` is a frame or a collection of pairs, unless the pairs are the `labels`."""
     if hasattr(type(given), "columns"):
         _refuse_frame(given, labels)
-    elif _are_pairs(given) and (locate(labels.to_flat_index(), _as_labels(given)) < 0).all():
+    elif (width := _width(given)) and (locate(labels.to_flat_index(), _as_labels(given)) < 0).all():
+        pairs = "edges" if width == 2 else "[edge[:2] for edge in edges]"
         raise _not_a_graph(
-            "a collection of pairs",
-            "networkx.from_edgelist(edges, networkx.DiGraph)",
-            "Each pair names the earlier cell, such as a parent, first.",
+            f"a collection of {'pairs' if width == 2 else 'triples'}",
+            f"networkx.from_edgelist({pairs}, networkx.DiGraph)",
+            "Each edge names the earlier cell, such as a parent, first.",
         )
 
 
-def _are_pairs(given: Any) -> bool:
+def _width(given: Any) -> int:
+    """Return 2 for a collection of pairs, 3 if each also has a weight or the like, or else 0."""
     if not isinstance(given, Collection) or not getattr(given, "ndim", 1) or not len(given):
-        return False
-    return all(isinstance(pair, tuple | list | np.ndarray) and len(pair) == 2 for pair in given)
+        return 0
+    if not all(isinstance(edge, tuple | list | np.ndarray) for edge in given):
+        return 0
+    widths = set(map(len, given))
+    is_square = getattr(given, "shape", None) == (3, 3)  # more likely a matrix of adjacency
+    return widths.pop() if widths in ({2}, {3}) and not is_square else 0
 
 
-def _as_labels(pairs: Any) -> Index:
-    return as_index(map(tuple, pairs)).unique()
+def _as_labels(edges: Any) -> Index:
+    return as_text(as_index(map(tuple, edges))).unique()
 
 
 def _refuse_frame(given: Any, labels: Index) -> None:

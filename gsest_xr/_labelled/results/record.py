@@ -237,6 +237,11 @@ def _restore(data: xr.Dataset, variable: str, saved: dict[str, Any]) -> Axis:
     names = tuple(known[part["name"]] for part in parts)
     places = [_places(_labels(data, name), part) for name, part in zip(names, parts, strict=True)]
     if min(place.min() for place in places) < 0:
+        if names == (dim,) and dim not in data.coords:  # the record does not name a stack's levels
+            raise ValueError(
+                f"The fit has lost the labels of {dim!r}. If that was a stack, put it together "
+                f"again with .set_index({{{dim!r}: [...]}}), naming its levels in their sequence."
+            )
         raise problem
     factors = tuple(
         Factor(p["size"], None if p["edges"] is None else np.array(p["edges"], np.int32))

@@ -114,6 +114,14 @@ def test_a_grid_gives_its_cells_to_a_graph_of_tuples():
     assert (vertex["name"], vertex["counts"]) == ("(0, 1)", 25)
 
 
+def test_a_stack_that_a_graph_ordered_is_put_together_after_saving():
+    graph = nx.cartesian_product(*[nx.path_graph(2, nx.DiGraph)] * 2)
+    flat = table([[9, 4], [3, 1]]).stack(cell=["x", "y"]).gs.fit(graph).reset_index("cell")
+    with pytest.raises(ValueError, match=r"set_index\(\{'cell'"):
+        flat.gs.to_graph(graph)
+    assert flat.set_index({"cell": ["x", "y"]}).gs.to_graph(graph).nodes[0, 1]["counts"] == 4
+
+
 def test_a_new_graph_passes_through_the_cells_that_a_stack_lacks(tmp_path):
     stack = table([[30, 20, 10], [25, 10, 5]]).stack(cell=["x", "y"])[[5, 0, 1, 3]]
     stack.gs.fit(gaps="keep").reset_index("cell").to_netcdf(tmp_path / "fit.nc")

@@ -110,6 +110,8 @@ def test_ties_alone_are_not_doubted(counts, graph):
         [list(pair) for pair in PAIRS],
         np.array(PAIRS),
         nx.DiGraph(PAIRS).edges,
+        nx.DiGraph(PAIRS).edges(data=True),
+        [(*pair, 0.5) for pair in PAIRS],
         FRAME,
         FRAME.assign(weight=2)[["weight", "from", "to"]],
         FRAME.set_axis(["parent", "child"], axis=1)[["child", "parent"]],
