@@ -89,7 +89,8 @@ def test_a_batch_warns_once_however_it_is_chunked(spend, chunk):
     counts = table(np.full((60, 3), 2))
     counts = counts.chunk(x=chunk) if chunk else counts
     (message,) = said(lambda: counts.gs.fit(dim="y", target=slow).compute(num_workers=2))
-    assert "cv=10" in message
+    assert "simpler target" in message
+    assert "cv=10" not in message  # three cells have only three refits
 
 
 def test_a_lazy_fit_that_has_run_can_still_be_sent_away():

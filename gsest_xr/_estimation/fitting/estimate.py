@@ -34,6 +34,8 @@ class Recipe:
     @property
     def mend(self) -> str:
         """What would be quicker."""
+        if not self.folds and self.order.size <= 20:  # ten refits would save little
+            return "Use fewer tables or a simpler target."
         fewer = "Lower cv=" if self.folds else "Pass cv=10 to refit only ten times"
         return f"{fewer}, or use fewer cells or a simpler target."
 
@@ -222,7 +224,7 @@ def _in_blocks(sample: Sample, recipe: Recipe, together: int) -> _Validated:
 
     rows = np.flatnonzero(sample.units > 1)
     parts = [rows[part] for part in tasks.slices(len(rows), together)]
-    tasks.run(validate, parts, "tables", mend=recipe.mend)
+    tasks.run(validate, parts, "tables", mend="" if removal else recipe.mend)
     return _Validated(mass, beta, score)
 
 
