@@ -48,6 +48,29 @@ plt.show()
 # refuted, though the top row, of the heaviest mothers, runs against it. `target="auto"`
 # mixes the order with splines, and so can keep that row while it smooths away the speckle.
 #
+# ## How sure is each cell?
+#
+# A cell holds seven couples on average, so its raw frequency is very noisy. Pointwise intervals
+# hold each cell alone, and narrow as far as the smoothing helps. Each panel is one decile of the
+# mothers.
+
+# %%
+pointwise = fit.gs.band(method="pointwise", seed=0)
+pointwise.gs.plot(x="father")
+plt.show()
+
+bands = {
+    "pointwise, smoothed": pointwise,
+    "pointwise, raw": counts.gs.band(direction=direction, beta=0, method="pointwise", seed=0),
+    "all cells at once": fit.gs.band(method="scaled"),
+}
+for name, band in bands.items():
+    print(f"{name:20} mean width {band.ci.diff('ci_bound').mean():.4f}")
+
+# %% [markdown]
+# Smoothing takes over a quarter off the width. About five of the 100 pointwise intervals will
+# miss their cell. A band that holds all cells at once is nearly three times as wide.
+#
 # ## Is the smooth table better?
 #
 # Fit half of the couples, predict the other half's count in each cell, and repeat on 50 splits.
