@@ -10,12 +10,14 @@ import contextlib
 import time
 import warnings
 from functools import partial
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 import gsest_xr as gs
+from gsest_xr._labelled.inputs.samplings.truncated import Truncation
 from tests import cohorts
 
 # How to load it, the cohorts in the first and in the longest triangle, and the step between cuts.
@@ -139,6 +141,23 @@ def speed(series):
             f"{days} by {delays}: fit {1000 * fitting:.1f} ms, nowcast {1000 * casting:.1f} ms, "
             f"ratio {casting / fitting:.1f}"
         )
+    for days, delays, repeats in [(365, 60, 20), (3650, 3650, 1)]:
+        p = 0.1 ** np.linspace(0, 2, delays)
+        counts, sampling = cohorts.triangle(cohorts.simulated([3000] * days, p / p.sum(), rng))
+        fit = partial(counts.gs.fit, sampling=sampling)
+        fitting, doubting = _with_doubts(fit, repeats)
+        print(f"{days} by {delays}: the doubts take {doubting / fitting:.0%} of {fitting:.3f} s")
+
+
+def _with_doubts(fit, repeats):
+    """Return the seconds of a fit, and those that it spends on doubts about the triangle."""
+    spent, doubted = [], Truncation.doubted
+
+    def timed(*arguments):
+        spent.append(_seconds(partial(doubted, *arguments), 1))
+
+    with mock.patch.object(Truncation, "doubted", timed):
+        return _seconds(fit, repeats), min(spent)
 
 
 def _seconds(call, repeats):

@@ -2,7 +2,8 @@
 
 Each cohort gives one effect: how far its counts lean towards late cells, within its window. The
 effects may differ by more than chance, and Knapp and Hartung's F test then asks whether a pattern
-explains more of them than it would by accident.
+explains more of them than it would by accident. Their serial correlation shows a drift that
+comes and goes.
 """
 
 from typing import NamedTuple, Self
@@ -11,9 +12,11 @@ import numpy as np
 from scipy import special
 
 from gsest_xr._estimation.arrays import reciprocal
+from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats, Ints
 
 _REWEIGHTINGS = 6
+_CELLS_AT_ONCE = 2**17  # of a table, since a product turns booleans into floats
 
 
 class Leanings(NamedTuple):
@@ -27,11 +30,18 @@ class Leanings(NamedTuple):
     excess: Floats
 
     @classmethod
-    def of(cls, cohorts: Floats, observed: Bools, pmf: Floats, lateness: Floats) -> Self:
-        """`pmf` and `lateness`, the score of each cell, are (table, cell)."""
+    def of(
+        cls, cohorts: Floats, observed: Bools, pmf: Floats, lateness: Floats, unit: Floats
+    ) -> Self:
+        """`pmf` and `lateness`, the score of each cell, are (table, cell).
+
+        `unit` is the weight of one observation in each table.
+        """
         powers = np.stack([np.ones(pmf.shape), lateness, lateness**2], axis=2)
-        counted, total = np.moveaxis(cohorts @ powers[..., :2], 2, 0)
-        share, *moments = np.moveaxis(observed @ (pmf[..., None] * powers), 2, 0)
+        counted, total = np.moveaxis(cohorts @ (powers[..., :2] / unit[:, None, None]), 2, 0)
+        parts = tasks.slices(observed.shape[1], _CELLS_AT_ONCE // pmf.shape[1])
+        sums = np.hstack([observed[:, part] @ (pmf[..., None] * powers) for part in parts])
+        share, *moments = np.moveaxis(sums, 2, 0)
         mean, square = moments * reciprocal(share)
         information = counted * np.where(square - mean**2 > 1e-9, square - mean**2, 0)
         effect = (total - counted * mean) * reciprocal(information)
@@ -62,10 +72,21 @@ class Leanings(NamedTuple):
         found = np.maximum(special.fdtrc(terms, np.maximum(freedom, 1), ratio), by_chance)
         return np.where(freedom > 0, found, 1)
 
+    def serial_p_value(self, steps: Ints) -> Floats:
+        """Test whether each cohort resembles the one before, as under a drift of any shape."""
+        errors = (self.effect * np.sqrt(self.weight))[:, steps.argsort()]
+        number = np.maximum(np.count_nonzero(self.weight, axis=1), 1)
+        squares = np.maximum(np.sum(errors**2, axis=1), number - 1)  # chance is a floor here too
+        found = np.sum(errors[:, 1:] * errors[:, :-1], axis=1) * reciprocal(squares) + 1 / (
+            number + 1
+        )
+        t = found * np.sqrt((number + 1) / np.maximum(1 - found**2, 1e-12))
+        return np.asarray(special.stdtr(number, -t))
 
-def trend(steps: Ints, degree: int) -> Floats:
-    """Return the terms of a polynomial in time."""
-    return np.polynomial.legendre.legvander(2 * steps / max(steps.max(), 1) - 1, degree)
+
+def trend(steps: Ints) -> Floats:
+    """Return the terms of a straight line in time."""
+    return np.vander(2 * steps / max(steps.max(), 1) - 1, 2)
 
 
 def cycle(steps: Ints, period: int) -> Floats:

@@ -106,8 +106,9 @@ def test_the_cycle_follows_the_cohorts_step(freq, period, phase):
         fit(cohorts.triangle(final)[0])
 
 
-def test_the_drift_of_the_aids_delays_is_named():
-    counts, _ = cohorts.triangle(cohorts.aids_reports(15, quarters=38))
+@pytest.mark.parametrize("quarters", [28, 38])
+def test_the_drift_of_the_aids_delays_is_named(quarters):
+    counts, _ = cohorts.triangle(cohorts.aids_reports(15, quarters))
     with warns("delays drift along 'onset'"):
         fit(counts, target="unimodal")
 
@@ -129,3 +130,26 @@ def test_a_large_batch_of_ordinary_triangles_draws_no_doubt():
 
 def test_cohorts_that_agree_better_than_chance_draw_no_doubt():
     cohorts.fitted(table([[60 + k // 10, 30, 10] for k in range(40)]))
+
+
+@pytest.mark.parametrize("weight", [1e-5, 1e5])
+def test_the_scale_of_weights_changes_no_doubt(weight):
+    def weighted(counts):
+        sampling = [cohorts.triangle(counts)[1], gs.Weighted(counts * weight**2)]
+        (counts * weight).gs.fit(sampling=sampling)
+
+    weighted(table([[2, 3, 3], [1, 2, 0], [2, 0, 0]]))
+    weighted(cohorts.triangle(table([[60 + k // 10, 30, 10] for k in range(40)]))[0])
+    with warns("running totals"):
+        weighted(table([[60, 90, 100], [60, 90, 0], [60, 0, 0]]))
+    with warns("differ by weekday"):
+        weighted(on_sundays(28))
+
+
+@pytest.mark.parametrize("size", [1, 2, 3])
+def test_tiny_and_empty_tables_draw_no_doubt(size):
+    counts = table([[50, 9], [9, 50], [30, 0]])[-size:]
+    batch = xr.concat([counts + (counts.delay == 0), 0 * counts], "run")
+    with warns("no counts|could see some") as caught:
+        fit(batch, beta=0, direction="auto")
+    assert not [w for w in caught if "drift" in str(w.message)]

@@ -16,6 +16,7 @@ from gsest_xr._types import Bools, Floats
 
 _FALSE_ALARMS = 0.005  # for one call, shared among its tables and patterns
 _UNLIKELY = 7  # minus the logarithm of one in a thousand
+_ENOUGH_COHORTS = 64  # to see whether all of them hold running totals
 _FEW_FALLS = 0.02  # of the rises, since running totals are corrected now and then
 # The cycle that goes with a step of so many days.
 _CYCLES = {1 / 24: (24, "hour"), 1: (7, "weekday"), 30: (12, "month"), 91: (4, "quarter")}
@@ -40,9 +41,10 @@ def check_corrections(block: Block, counts: Any, observed: Bools) -> None:
     refuse(block, negative, counts, "Counts cannot be negative", mend)
 
 
-def check_running_totals(block: Block, cohorts: Floats, observed: Bools) -> bool:
+def check_running_totals(block: Block, cohorts: Floats, observed: Bools, unit: Floats) -> bool:
     """Warn if the cohorts rise by more than chance allows, hardly ever fall, and level off."""
-    layout = block.layout
+    layout, step = block.layout, 1 + cohorts.shape[1] // _ENOUGH_COHORTS
+    cohorts, observed = cohorts[:, ::step] / unit[:, None, None], observed[:, ::step]
     for axis in _lines(block):
         if layout.directions[axis] == "increasing" or layout.order.shape[axis] < 3:
             continue
@@ -75,7 +77,7 @@ def check_running_totals(block: Block, cohorts: Floats, observed: Bools) -> bool
 
 
 def check_alike(
-    block: Block, cohort: Hashable, cohorts: Floats, observed: Bools, pmf: Floats
+    block: Block, cohort: Hashable, cohorts: Floats, observed: Bools, pmf: Floats, unit: Floats
 ) -> None:
     """Warn if the cohorts' delays follow a pattern in time. `pmf` is 0 without an estimate."""
     labels, order, axes = block.labels[cohort], block.layout.order, _lines(block)
@@ -84,14 +86,15 @@ def check_alike(
     found = calendar(labels, cohort)
     steps = found.steps if found else sequence(labels).argsort()
     period, phase = _cycle(labels, found) if found else (1, "")
-    patterns = [cycle(steps, period), trend(steps, 1), trend(steps, 3)]
-    least = np.ones((len(patterns), len(pmf)))
+    least = np.ones((3, len(pmf)))
     for axis in axes:
         margin = order.margin(pmf, axis)
         place = np.unravel_index(np.arange(order.size), order.shape)[axis]
-        leanings = Leanings.of(cohorts, observed, pmf, (margin.cumsum(1) - margin / 2)[:, place])
-        least = np.minimum(least, [leanings.p_value(pattern) for pattern in patterns])
-    tests = len(patterns) * len(axes) * math.prod(block.batch.values())
+        mid_ranks = (margin.cumsum(axis=1) - margin / 2)[:, place]
+        leanings = Leanings.of(cohorts, observed, pmf, mid_ranks, unit)
+        patterns = map(leanings.p_value, [cycle(steps, period), trend(steps)])
+        least = np.minimum(least, [*patterns, leanings.serial_p_value(steps)])
+    tests = len(least) * len(axes) * math.prod(block.batch.values())
     cyclic, *drifting = least < _FALSE_ALARMS / tests
     if cyclic.any():
         warn(

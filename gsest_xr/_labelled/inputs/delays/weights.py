@@ -15,9 +15,8 @@ def observation_weight(sample: Sample, cohorts: Floats, arrays: Collection[str])
     seem to differ by more than chance, which is allowed for.
     """
     effective = np.where(sample.counted, sample.unscaled(np.ones(len(cohorts))), 1)
-    if "squares" in arrays:
+    if "squares" in arrays or (effective == 1).all():
         return effective
-    if (whole := (cohorts == np.rint(cohorts)).all(axis=(1, 2))).all():
-        return np.ones(len(cohorts))
+    whole = (cohorts == np.rint(cohorts)).all(axis=(1, 2))
     least = cohorts.min(axis=(1, 2), where=cohorts > 0, initial=np.inf)
-    return np.where(whole, 1, np.minimum(least, effective))
+    return np.where(whole | (effective == 1), 1, np.minimum(least, effective))

@@ -49,10 +49,11 @@ class Truncation(WhatWasSeen):
 
     def doubted(self, block: Block, sample: Sample, arrays: Arrays) -> bool:
         seen, (cohort,) = cast(TruncatedSeen, sample.seen), self.dims
-        cohorts = seen.cohorts / observation_weight(sample, seen.cohorts, arrays)[:, None, None]
-        if doubts.check_running_totals(block, cohorts, seen.observed):
+        unit = observation_weight(sample, seen.cohorts, arrays)
+        if doubts.check_running_totals(block, seen.cohorts, seen.observed, unit):
             return True
-        doubts.check_alike(block, cohort, cohorts, seen.observed, np.nan_to_num(sample.empirical))
+        pmf = np.nan_to_num(sample.empirical)
+        doubts.check_alike(block, cohort, seen.cohorts, seen.observed, pmf, unit)
         return False
 
     def make(self, layout: Layout, totals: Totals, arrays: Arrays, pooled: bool) -> Seen:
