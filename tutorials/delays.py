@@ -7,6 +7,8 @@
 # was complete, which leaves out only the 100 cases in cells that were still filling up.
 
 # %%
+import warnings
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -33,7 +35,8 @@ print(f"{int(triangle.sum()):,} cases. The last five quarters:\n{triangle.values
 #
 # A recent diagnosis is in the table only if its delay was short. `gs.Truncated` says which cells
 # each cohort could see. The classes differ in width, so `measure="width"` puts the order on the
-# density: the longer a delay, the rarer.
+# density: the longer a delay, the rarer. Where the delays are whole steps or durations,
+# `gs.Truncated.until` works out the triangle from the labels; classes like these need it stated.
 
 # %%
 complete_in = triangle.diagnosed + xr.DataArray(np.arange(15) / 4, dims="delay")
@@ -49,6 +52,9 @@ print(table[["estimate", "lower", "upper", "naive"]].round(1))
 # The mean delay is 7.1 months, and one report in twenty takes more than 28. Ignoring the
 # truncation gives 5.6 and 21, far outside the 95% intervals. We have ended the last class at 43
 # months. It seems to hold all later reports too, and then the mean and `sd` are somewhat too low.
+#
+# The fit also warns that the delays drift: they were not the same in all years. These figures are
+# therefore averages over the decade, and their intervals do not allow for the drift.
 #
 # ## Are longer delays really rarer?
 
@@ -68,44 +74,39 @@ print(f"beta = {fit.beta:.2f}")
 #
 # ## The cases still to come
 #
-# `cohort_size` is each quarter's estimated full count.
+# `nowcast` predicts each quarter's final count, with a 95% prediction interval.
 
 # %%
+nowcast = fit.gs.nowcast()
+print(nowcast.gs.summary().tail(4))
+
 _, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 fit.gs.band().gs.plot(ax=left, log=True)
 left.set_title("Long delays are undercounted")
-
-counted = triangle.sum("delay")
-bars = {"x": triangle.diagnosed, "width": 0.21, "align": "edge"}
-right.bar(height=counted, color="0.7", label="reported", **bars)
-right.bar(
-    height=fit.cohort_size - counted, bottom=counted, color="#0072B2", label="still to come", **bars
-)
-right.set(title="Reports fall, but cases level off", xlabel="diagnosis", ylabel="cases a quarter")
-right.legend(frameon=False)
+nowcast.gs.plot(ax=right)
+right.set_title("Reports fall, but cases level off")
 plt.show()
-print(f"still to come: {(fit.cohort_size - counted).sum():.0f}")
 
 # %% [markdown]
-# Reports fall at the end of 1992, but the estimated cases stay level at about 440 a quarter.
+# Reports fall at the end of 1992, but the predicted cases stay level at about 440 a quarter.
 #
 # ## Would it have worked?
 #
 # All diagnoses up to mid-1989 are complete. So we can cut the triangle as it stood after each of
-# the last eight such quarters, and give the total cases as a share of what was finally reported.
+# the last eight such quarters, nowcast that quarter, and compare with what was finally reported.
+# The earlier triangles have few complete quarters, which `nowcast` would warn of each time.
 
 # %%
 checks = {}
 for today in np.arange(1987.5, 1989.5, 0.25):
     final = triangle.sel(diagnosed=slice(None, today))
     known = complete_in.sel(diagnosed=final.diagnosed) <= today
-    then = final.where(known, 0)
-    past = then.gs.fit(sampling=gs.Truncated(known, cohort="diagnosed"), measure="width")
-    totals = {"reported": then, "predicted": past.cohort_size}
-    checks[today] = {name: float(cases.sum() / final.sum()) for name, cases in totals.items()}
-print(pd.DataFrame(checks).T.round(2))
+    with warnings.catch_warnings(action="ignore", category=gs.GsestWarning):
+        sampling = gs.Truncated(known, cohort="diagnosed")
+        past = final.where(known, 0).gs.fit(sampling=sampling, measure="width").gs.nowcast()
+    checks[today] = {**past.gs.summary().iloc[-1], "final": int(final[-1].sum())}
+print(pd.DataFrame(checks).T.astype(int))
 
 # %% [markdown]
-# The reports alone always fall short, by a fifth to a quarter. The prediction is nearer on every
-# date, but it drifts from 20% too high to 7% too low. `gs.Truncated` supposes that all cohorts
-# share one distribution of delays, and the intervals above do not allow for a change in it.
+# At the end of a quarter only about a seventh of its cases have been reported, so the intervals
+# are wide. Each of the eight holds the final count.

@@ -136,3 +136,18 @@ def test_a_cohort_that_saw_nothing_is_less_certain_the_further_it_lies_from_the_
     assert (sizes[40:60] < upper[:20]).all()
     assert upper[0] / lower[0] < 2 < upper[10] / lower[10]
     assert np.isnan(upper[20:]).all()
+
+
+def test_sparse_cohorts_get_short_intervals_that_do_not_lean_upwards():
+    finals = cohorts.simulated([2] * 80, P, np.random.default_rng(0), runs=[100])
+    lower, middle, upper = np.transpose([final_counts(*cut(f), P, LEVELS)[-1] for f in finals])
+    assert np.mean(upper - lower) < 9
+    assert abs(middle.mean() - 2) < 0.4
+
+
+def test_cohorts_that_happen_to_be_equal_do_not_make_the_next_one_certain():
+    x, seen = np.tile([2.0, 98], (30, 1)), np.ones((30, 2), bool)
+    x[-1, 1], seen[-1, 1] = 0, False
+    lower, _, upper = final_counts(x, seen, np.array([0.02, 0.98]), LEVELS)[-1]
+    assert lower < 80
+    assert upper > 120

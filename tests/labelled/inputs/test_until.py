@@ -145,3 +145,8 @@ def test_a_period_that_has_not_ended_is_named():
 def test_an_unknown_dimension_is_named(delay):
     with pytest.raises(ValueError, match=f"delay names \\['{delay}'\\]"):
         COUNTS.gs.fit(sampling=gs.Truncated.until(7, cohort="onset", delay=delay))
+
+
+def test_numbers_that_lie_far_apart_need_no_list_of_the_steps_between():
+    onsets = np.append(-(10**14), np.arange(1, 8))
+    assert_array_equal(fit(onsets, STEPS, 7).observed, SO_FAR.observed)

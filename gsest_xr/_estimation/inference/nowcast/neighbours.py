@@ -36,7 +36,7 @@ class Guess(NamedTuple):
 def guess(counted: Floats, shares: Shares) -> Guess:
     """Guess each cohort's final count without its own count."""
     logs = np.log((counted + 0.5) / np.where(shares.mean > 0, shares.mean, 1))
-    noise = shares.log_variance(counted) + np.exp(-logs)
+    noise = shares.log_variance(counted)
     known = shares.mean >= np.median(shares.mean[shares.mean > 0])
     change = _variogram(logs, known.astype(float))
     reach = len(change)
@@ -45,8 +45,9 @@ def guess(counted: Floats, shares: Shares) -> Guess:
     waiting = np.flatnonzero(shares.mean < 1)
     errors = around[waiting] + by_offset
     mean, variance = logs.copy(), np.full(len(logs), np.inf)
-    variance[waiting] = errors.min(axis=1)
     mean[waiting] = logs[(waiting + errors.argmin(axis=1) - reach).clip(0)]
+    # Two Poisson counts differ by about this much, however alike the known ones happen to be.
+    variance[waiting] = np.maximum(errors.min(axis=1), 2 / (np.exp(mean[waiting]) + 2))
     return Guess(mean, variance)
 
 

@@ -1,5 +1,6 @@
 """Work out from their labels which delays each cohort has had time to see."""
 
+import bisect
 import numbers
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -65,8 +66,9 @@ class Until:
                 "dates or periods with durations as delays, or evenly spaced",
             )
         reported = found.steps[:, None] + delays.to_numpy().astype(np.int64)
-        times = np.arange(max(reported.max(), 0) + 1)
-        return np.asarray(reported < np.count_nonzero(found.labels(times) <= last))
+        times = range(reported.max() + 1)
+        passed = bisect.bisect(times, last, key=lambda time: found.labels(np.array([time]))[0])
+        return np.asarray(reported < passed)
 
     def _by_numbers(self, onsets: Any, delays: Any, last: Any) -> Bools:
         if onsets.dtype.kind not in "iuf":
