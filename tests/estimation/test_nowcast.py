@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import signal, special, stats
 
 from gsest_xr._estimation.inference import nowcast
 from gsest_xr._estimation.inference.nowcast import still_to_come
@@ -151,3 +151,12 @@ def test_cohorts_that_happen_to_be_equal_do_not_make_the_next_one_certain():
     lower, _, upper = final_counts(x, seen, np.array([0.02, 0.98]), LEVELS)[-1]
     assert lower < 80
     assert upper > 120
+
+
+def test_intervals_allow_for_delays_that_wander():
+    rng, finals = np.random.default_rng(0), []
+    for _ in range(600):
+        early = special.expit(signal.lfilter([0.1], [1, -0.95], rng.standard_normal(100))[-20:])
+        p = np.column_stack([early, 1 - early])
+        finals.append(cohorts.simulated(rng.lognormal(9, 1, 20), p, rng))
+    assert back_test(finals, -1) > 0.93

@@ -143,7 +143,7 @@ class Questions(Accessor[xr.Dataset]):
         >>> so_far = gs.Truncated.until(11, cohort="onset", delay="delay")
         >>> today = triangle.gs.fit(sampling=so_far).gs.nowcast().isel(onset=-1)
         >>> int(today.counted), float(today.estimate), today.ci.values
-        (72, 115.0, array([101., 132.]))
+        (72, 114.0, array([ 98., 134.]))
         """
         return nowcast.nowcast(self._obj, ci_prob, seed)
 

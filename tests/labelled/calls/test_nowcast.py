@@ -69,11 +69,12 @@ def test_every_target_gives_nearly_the_same(target):
 
 
 def test_the_fits_own_estimate_is_used():
-    slow = xr.DataArray([0.15, 0.6, 0.15, 0.07, 0.03], dims="delay")
+    slow = xr.DataArray([0.4, 0.35, 0.15, 0.07, 0.03], dims="delay")
     sizes = np.random.default_rng(0).lognormal(7, 1, 25)
     final = cohorts.simulated(sizes, P, np.random.default_rng(0))
     own, given = (cohorts.fitted(final, target=slow, beta=b).gs.nowcast() for b in (0, 1))
-    assert given.ci[-1, 1] > 1.5 * own.ci[-1, 1]
+    assert_allclose(given.estimate[-1] / own.estimate[-1], 0.45 / 0.4, rtol=0.06)
+    assert given.ci[-1, 0] < sizes[-1] < given.ci[-1, 1]
 
 
 def test_a_grid_of_cells_gives_the_nowcast_of_its_margin():

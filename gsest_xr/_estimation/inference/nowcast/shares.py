@@ -102,15 +102,16 @@ class _Table(NamedTuple):
             )
             return np.asarray(inside * unseen / seen + outside * seen / unseen)[:, None]
 
-        between = self._between(windows)
-        found = between * (1 + error(self.lumpiness)) + error(1 / self.exposure)
+        between, run = self._between(windows)
+        found = between * (1 + run * error(self.lumpiness)) + error(1 / self.exposure)
         return Shares(mean, np.minimum(found, _MOST_CORRELATION))
 
-    def _between(self, windows: Floats) -> Floats:
+    def _between(self, windows: Floats) -> tuple[Floats, Floats]:
         """Estimate how cohorts differ in each window's share, by Williams's method of moments.
 
         A cohort that saw more than the window has a squared Pearson residual whose mean is
         ``1 + lever * correlation``. It has a say as far as it has seen what the window has not.
+        Where delays drift, cohorts in a row err alike; the length of such runs is returned too.
         """
         counted, reach = self.cohorts.sum(axis=1), self.observed @ self.pmf
         share = (windows @ self.pmf)[:, None]
@@ -119,20 +120,28 @@ class _Table(NamedTuple):
         )
         inside = share * reciprocal(reach) * wider
         chance = counted * inside * (1 - inside)
-        squares = (windows @ self.cohorts.T - counted * inside) ** 2 * reciprocal(chance)
+        residuals = (windows @ self.cohorts.T - counted * inside) * np.sqrt(reciprocal(chance))
         lever = (counted - 1).clip(0) * reciprocal(reach)
         say = (chance > 0) * (reach - share) * reciprocal(1 - share)
 
         found = np.zeros(share.shape)
         for _ in range(_REWEIGHTINGS):
             weights = say * lever / (1 + lever * found) ** 2
-            information = weights * lever
-            total = information.sum(axis=1, keepdims=True)
+            total = _sum(weights * lever)
+            run = _run_length(residuals * np.sqrt(weights))
             # The fit took one of the effective number of cohorts.
-            many = total**2 * reciprocal(np.sum(information**2, axis=1, keepdims=True))
-            freedom = np.maximum(many - 1, 1)
-            noise = weights.sum(axis=1, keepdims=True) * reciprocal(total)
-            whole = np.sum(weights * squares, axis=1, keepdims=True) * reciprocal(total)
+            freedom = np.maximum(total**2 * reciprocal(_sum((weights * lever) ** 2)) / run - 1, 1)
+            noise, whole = (_sum(weights * a) * reciprocal(total) for a in (1, residuals**2))
             found = (whole * (1 + 1 / freedom) - noise).clip(0, 1)
         error = freedom / special.chdtri(freedom, special.ndtr(_NODES))
-        return np.asarray(((found + noise) * error - noise).clip(0))
+        return ((found + noise) * error - noise).clip(0), run
+
+
+def _run_length(residuals: Floats) -> Floats:
+    """Return how many cohorts in a row are worth one independent one, as in an AR(1) series."""
+    serial = _sum(residuals[:, 1:] * residuals[:, :-1]) * reciprocal(_sum(residuals**2))
+    return np.maximum((1 + serial) / (1 - serial), 1)
+
+
+def _sum(values: Floats) -> Floats:
+    return np.asarray(values.sum(axis=1, keepdims=True))
