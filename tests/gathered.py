@@ -91,6 +91,47 @@ def survey(p, n, runs, rng, strata=14, clusters=31):
     return Gathered(counts, gs.Clustered("psu", strata="stratum"), _truth(p))
 
 
+def in_clusters(make, clusters=15):
+    """Gather each cluster as `make` would, from a distribution that leans its own way."""
+
+    def gather(p, n, runs, rng):
+        place = np.linspace(-1, 1, len(p)) - np.linspace(-1, 1, len(p)) @ p
+        own = (p * (1 + lean * place) for lean in rng.uniform(-0.2, 0.2, runs * clusters))
+        parts = [make(leaning, n // clusters, 1, rng) for leaning in own]
+
+        def joined(arrays):
+            values = np.reshape(arrays, (runs, clusters, *arrays[0].shape[1:]))
+            return xr.DataArray(values, dims=["run", "county", *arrays[0].dims[1:]])
+
+        seen = parts[0].sampling
+        if isinstance(seen, gs.Censored):
+            seen = gs.Censored(joined([part.sampling.beyond for part in parts]))
+        counts = joined([part.counts for part in parts])
+        return Gathered(counts, [seen, gs.Clustered("county")], _truth(p))
+
+    return gather
+
+
+def with_weights(make):
+    """Give each observation that `make` gathers a weight of 0.5 or 2.5."""
+
+    def gather(p, n, runs, rng):
+        counts, seen, truth = make(p, n, runs, rng)
+
+        def sums_and_squares(counts):
+            heavy = rng.binomial(counts, 0.3)
+            return [(counts - heavy) * 0.5**power + heavy * 2.5**power for power in (1, 2)]
+
+        sums, squares = sums_and_squares(counts)
+        if not isinstance(seen, gs.Censored):
+            return Gathered(sums, [seen, gs.Weighted(squares)], truth)
+        beyond, its_squares = sums_and_squares(seen.beyond)
+        sampling = [gs.Censored(beyond), gs.Weighted(squares, beyond=its_squares)]
+        return Gathered(sums, sampling, truth)
+
+    return gather
+
+
 def _tally(cells, size, weights=None):
     """Count each row of `cells`."""
     flat = (cells + size * np.arange(len(cells))[:, None]).ravel()

@@ -48,6 +48,9 @@ class Function:
         stages += [partial(self._probed, more) for more in (1, missable)]
         (middle, limits), one, several = tasks.run(operator.call, stages, "draws", threaded=False)
         found = intervals.interval(self.centre, middle, limits, one, several)
+        if (stretch > 1).any():
+            reach = (middle.upper - middle.lower) / 2
+            found = found.join(variance.korn_graubard(np.asarray(self.centre), limits, reach, tail))
         if self.sample.counts.size > _MOST_SINGLE_PROBES:
             return found
         jumps = self._jumps(missable)

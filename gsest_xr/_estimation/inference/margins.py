@@ -138,8 +138,11 @@ def _by_influence(
     levels, rows = sample.levels(), np.arange(len(raw))
     cumulative = Sums.shares(lambda values: ruler.margin(order, values).cumsum(axis=-1))
     found = variance.spread(levels, cumulative)
-    several = question.steps(sample, variance.missable(found, tail))
-    steps = Span(*(step[:, :-1] for step in intervals.cumulative_steps(several)))
+    missable = variance.missable(found, tail)
+    several = question.steps(sample, missable)
+    of_rest = ruler.greatest(order, sample.steps(missable, of_rest=True))
+    late, early = intervals.cumulative_steps(several).lower, np.maximum.accumulate(of_rest, axis=1)
+    steps = Span(late[:, :-1], early[:, :-1])
     cdf = variance.share_bounds(raw.cumsum(axis=1)[:, :-1], found, tail, steps)
 
     # All that is known of a remainder is that it lies after the last follow-up.
@@ -155,9 +158,8 @@ def _by_influence(
     limits = Span(np.array([np.nanmin(line.mean), 0]), np.array([np.nanmax(line.mean), np.inf]))
     one = _moments_after(question.steps(sample, 1), line, centre)
     middle = Span(centre - reach, centre + reach)
-    lower, upper = intervals.interval(
-        centre, middle, limits, one, _moments_after(several, line, centre)
-    )
+    bounds = intervals.interval(centre, middle, limits, one, _moments_after(several, line, centre))
+    lower, upper = bounds.join(variance.korn_graubard(centre, limits, reach, tail))
 
     unplaced = _unplaced(raw, line, several, centre[:, 0], reach[:, 0], last, cdf)
     open_ended = unplaced > 0

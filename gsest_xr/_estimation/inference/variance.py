@@ -18,6 +18,8 @@ from gsest_xr._estimation.samples.influence import CELLS, Level, Sums
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._types import Floats
 
+WHOLE = Span(np.zeros(()), np.ones(()))
+
 
 class Spread(NamedTuple):
     """Each level's `variances` of some quantities, and `degrees` that broadcast against them."""
@@ -74,17 +76,29 @@ def missable(found: Spread, tail: Floats | float) -> Floats:
     return np.asarray(-np.log(tail) * factor)
 
 
-def share_bounds(share: Floats, found: Spread, tail: Floats | float, step: Span) -> Span:
+def korn_graubard(value: Floats, limits: Span, reach: Floats, tail: Floats | float) -> Span:
     """Return Korn and Graubard's (1998) bounds, each of which errs with probability `tail`.
 
-    They are Clopper and Pearson's for the binomial count that has this `share` and reach. No
-    variance shows what was missed, so they also allow for the `step` of the `missable` number.
+    A value between two limits is a share of the way from one to the other. Its bounds are Clopper
+    and Pearson's for the binomial count with that share and `reach`. So they stay within the
+    limits, and lean away from the nearer one, as the errors of skewed data do.
     """
-    share, tail = share.clip(0, 1), np.broadcast_to(tail, (len(share), 1))
-    binomial, variance = share * (1 - share), (found.reach(tail) / student(np.inf, tail)) ** 2
-    varies = (binomial > 1e-12) & (variance > 1e-15 * binomial)
+    with np.errstate(invalid="ignore", divide="ignore"):  # limits may be equal, or unknown
+        span = limits.upper - limits.lower
+        share = (value - limits.lower) / span
+        binomial, variance = share * (1 - share), (reach / span / student(np.inf, tail)) ** 2
+        varies = (binomial > 1e-12) & (variance > 1e-15 * binomial)
     size, error = binomial[varies] / variance[varies], np.broadcast_to(tail, share.shape)[varies]
-    lower, upper = share.copy(), share.copy()
-    lower[varies] = clopper_pearson(size * share[varies], size, error, upper=False)
-    upper[varies] = clopper_pearson(size * share[varies], size, error, upper=True)
-    return Span(lower, upper).join(moved(share, step))
+    bounds = np.array([value, value])
+    for upper, bound in enumerate(bounds.reshape(2, -1)):
+        found = clopper_pearson(size * share[varies], size, error, upper=bool(upper))
+        bound[varies.ravel()] += (found - share[varies]) * np.broadcast_to(span, share.shape)[
+            varies
+        ]
+    return Span(*bounds)
+
+
+def share_bounds(share: Floats, found: Spread, tail: Floats | float, step: Span) -> Span:
+    """No variance shows what was missed, so also allow for the `step` of the `missable` number."""
+    share = share.clip(0, 1)
+    return korn_graubard(share, WHOLE, found.reach(tail), tail).join(moved(share, step))

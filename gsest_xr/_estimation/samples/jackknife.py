@@ -33,6 +33,7 @@ class Residuals(NamedTuple):
 class Jackknife(Level):
     """`stratum` and `sizes` are (table, group); a stratum of -1 marks a place with no group.
 
+    The sizes are in proportion to the groups' expected parts in a variance.
     Without `leave_out` the influence is the linearised one, which is too small for large groups.
     """
 

@@ -129,10 +129,13 @@ class Sample(ByTable):
         weights = np.maximum(self.observation, 1) * (self.measure > 0)
         return self.unscaled(with_column(weights, 1.0))
 
-    def steps(self, observations: Floats | float) -> Floats:
-        """Return the share of the distribution that so many more observations give each outcome."""
-        added = observations * self.unit_weights()
-        exposure = self.seen.outcome_exposure
+    def steps(self, observations: Floats | float, of_rest: bool = False) -> Floats:
+        """Return the share of the distribution that so many more observations give each outcome.
+
+        A lifetime takes its probability only from later ones. With `of_rest`, the share is of that.
+        """
+        added, exposure = observations * self.unit_weights(), self.seen.outcome_exposure
+        exposure = exposure * self.seen.reached if of_rest else exposure
         return np.asarray(np.divide(added, exposure + added, out=added * 0, where=added > 0))
 
     def _scaled(self, totals: Floats) -> Floats:

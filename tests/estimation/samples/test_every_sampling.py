@@ -18,22 +18,27 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore:No observation was followed", "ignore:The mean is unknown"),
 ]
 P = np.array([0.3, 0.2, 0.2, 0.1, 0.08, 0.06, 0.04, 0.02])
-MAKERS = [
-    gathered.outbreak,
-    gathered.lifetimes,
-    gathered.weighted,
-    partial(gathered.daily_series, correlation=0.5),  # the years here are only 31 days long
-    gathered.survey,
-]
+MAKERS = {
+    "outbreak": gathered.outbreak,
+    "lifetimes": gathered.lifetimes,
+    "weighted": gathered.weighted,
+    "series": partial(gathered.daily_series, correlation=0.5),  # its years are only 31 days long
+    "survey": gathered.survey,
+    "clustered outbreak": gathered.in_clusters(gathered.outbreak),
+    "weighted outbreak": gathered.with_weights(gathered.outbreak),
+    "clustered lifetimes": gathered.in_clusters(gathered.lifetimes),
+    "weighted lifetimes": gathered.with_weights(gathered.lifetimes),
+}
 
 
-@pytest.fixture(params=MAKERS, ids=["outbreak", "lifetimes", "weighted", "series", "survey"])
+@pytest.fixture(params=MAKERS.values(), ids=MAKERS)
 def make(request):
     return lambda runs=3, n=930, p=P: request.param(p, n, runs, np.random.default_rng(0))
 
 
 def answers(fit):
     found = [fit.gs.band().ci, fit.gs.band(method="monte-carlo", draws=200, seed=0).ci]
+    found += [fit.gs.band(method="scaled").ci, fit.gs.cdf(tail="upper", method="scaled").ci]
     found += [fit.gs.cdf().ci, fit.gs.describe(seed=0).ci, fit.gs.score(xr.DataArray(P, dims="x"))]
     found += [fit.gs.test(null, draws=99, seed=0).p_value for null in ("order", "flat")]
     return xr.Dataset({number: array.variable for number, array in enumerate(found)})
@@ -65,7 +70,7 @@ def test_grids_graphs_and_impossible_cells(make):
     sample = make(p=np.append(P[:-1] / 0.98, 0))
     possible = sample.truth > 0
     assert (sample.fit(support=possible, target="auto").gs.band().ci[:, -1] == 0).all()
-    if not isinstance(sample.sampling, gs.Censored):
+    if "beyond" not in sample.fit():
         tree = digraph(8, [(0, 1), (0, 2), (2, 3), (1, 4), (4, 5), (5, 6), (6, 7)])
         fit = sample.fit(order=tree, beta=1)
         assert all((fit.pmf[:, u] >= fit.pmf[:, v] - 1e-15).all() for u, v in tree.edges)
@@ -108,6 +113,8 @@ def test_intervals_cover(make):
         return holds.all(set(holds.dims) - {"run"}).mean()
 
     assert rate(fit.gs.band().ci, sample.truth) >= 0.88
+    assert rate(fit.gs.band(method="scaled").ci, sample.truth) >= 0.88
+    assert rate(fit.gs.cdf(method="scaled").ci, sample.truth.cumsum()) >= 0.88
     assert rate(fit.gs.cdf().ci, sample.truth.cumsum()) >= 0.88
     assert rate(fit.gs.describe(seed=0).ci.sel(statistic="mean"), mean) >= 0.88
     assert (fit.gs.test(seed=0).p_value < 0.05).mean() <= 0.12

@@ -139,3 +139,51 @@ def test_a_high_level_gets_enough_draws():
         fit.gs.describe(ci_prob=p, seed=0).ci[0].diff("ci_bound") for p in (0.95, 0.9999)
     )
     assert_allclose(high / usual, stats.norm.isf(5e-5) / 1.96, rtol=0.08)
+
+
+@pytest.mark.parametrize("up_to", [2, 3.5, 100])
+def test_up_to_describes_the_lesser_of_the_value_and_itself(up_to):
+    values = np.minimum(np.repeat(np.arange(8), COUNTS), up_to)
+    found = table(COUNTS).gs.fit().gs.describe(up_to=up_to, seed=0)
+    quantiles = np.quantile(values, LEVELS, method="inverted_cdf")
+    assert_allclose(found.empirical, [values.mean(), values.std(), *quantiles])
+    assert_allclose(found.ci[0], stats.ttest_1samp(values, 0).confidence_interval(), atol=0.06)
+
+
+@pytest.mark.parametrize("up_to", [2.5, 4, 6])
+def test_up_to_cuts_a_bin_and_closes_an_open_one(up_to):
+    edges = [0, 1, 3, 4, 8]
+    labels = pd.IntervalIndex.from_breaks([*edges, np.inf])
+    found = xr.DataArray(COUNTS[:5], {"x": labels}).gs.fit().gs.describe(up_to=up_to, seed=0)
+    model = stats.rv_histogram((COUNTS[:5], [*edges, 9]), density=False)
+    values = np.minimum(model.ppf((np.arange(10**5) + 0.5) / 10**5), up_to)
+    expected = [values.mean(), values.std(), *np.quantile(values, LEVELS)]
+    assert_allclose(found.empirical, expected, atol=1e-3)
+    assert np.isfinite(found.ci).all()
+
+
+def test_up_to_has_the_type_of_the_labels():
+    fit = xr.DataArray(COUNTS, {"x": pd.to_timedelta(np.arange(8), "D")}).gs.fit()
+    expected = table(COUNTS).gs.fit().gs.describe(up_to=3, seed=0).ci
+    for up_to in ("3D", pd.Timedelta(hours=72), np.timedelta64(3, "D"), fit.x[3]):
+        found = fit.gs.describe(up_to=up_to, seed=0).ci
+        assert_allclose(found / np.timedelta64(1, "D"), expected, atol=1e-4)
+    with pytest.raises(ValueError, match="must be a duration"):
+        fit.gs.describe(up_to=3)
+    with pytest.raises(ValueError, match="must be a number"):
+        table(COUNTS).gs.fit().gs.describe(up_to="3D")
+
+
+@pytest.mark.filterwarnings("ignore:The counts plainly")
+def test_a_bell_under_a_falling_order_is_said_to_mislead_and_the_mend_is_quiet():
+    bell = table(np.random.default_rng(0).multinomial(150, stats.binom(60, 0.5).pmf(range(61))))
+    with warns("order misleads.*target='auto'"):
+        found = bell.gs.fit().gs.describe(seed=0).sel(statistic="mean")
+    assert found.estimate == found.ci[0]
+    bell.gs.fit(target="auto").gs.describe(seed=0)
+
+
+def test_tables_that_obey_the_order_are_not_said_to_mislead():
+    flat = table(np.random.default_rng(0).multinomial(40, np.ones(40) / 40, 30), "run", "x")
+    found = flat.gs.fit(dim="x", beta=1).gs.describe(seed=0, ci_prob=0.5).sel(statistic="mean")
+    assert (found.estimate == found.ci[:, 0]).any()

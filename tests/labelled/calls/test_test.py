@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
+from gsest_xr._solvers import isotonic, tasks
 from tests.cases import any_direction, digraph, table
 
 pytestmark = any_direction
@@ -86,3 +87,15 @@ def test_bad_options():
         table([3, 1]).gs.fit().gs.test(draws=0)
     with pytest.raises(ValueError, match="nothing to test"):
         table([3, 1]).gs.fit(direction="none").gs.test()
+
+
+def test_a_large_table_stops_drawing_once_its_p_value_is_large(monkeypatch):
+    fit = table(np.random.default_rng(0).poisson(2, (12, 3000)), "run", "x").gs.fit(dim="x")
+    rows, project = [], isotonic.project
+    monkeypatch.setattr(
+        isotonic, "project", lambda o, x, w: rows.append(len(x)) or project(o, x, w)
+    )
+    found = fit.gs.test("flat", seed=0).p_value
+    assert sum(rows) < 12 * 1999 / 3
+    monkeypatch.setattr(tasks, "room", lambda numbers: 2000)
+    assert_allclose(found, fit.gs.test("flat", seed=0).p_value, rtol=0.25, atol=0.012)

@@ -51,20 +51,29 @@ def simulated_reach(sample: Sample, prob: float, draws: int, seed: int) -> Float
 
 
 def of_one_width(sample: Sample, reach: Floats, prob: float) -> Span:
-    """An empty cell shows no variance, so its bound allows for what could have been missed."""
-    missed = np.where(sample.seen.unexposed, 1, sample.steps(intervals.missable(prob))[:, :-1])
-    return Span(sample.empirical - reach, np.maximum(sample.empirical + reach, missed))
+    band = Span(sample.empirical - reach, sample.empirical + reach)
+    return band.join(_missed(sample, intervals.missable(prob)))
 
 
 def scaled(sample: Sample, prob: float) -> Span:
     """Share the error equally among both sides of all possible cells, as the exact band does."""
     tail = (1 - prob) / (2 * np.count_nonzero(sample.measure, axis=1, keepdims=True))
     found = variance.spread(sample.levels())
-    step = sample.steps(variance.missable(found, tail))
-    # A cell that holds all counts loses what any other gains. Elsewhere the variance shows that.
-    loss = step.max(axis=1, keepdims=True) * (sample.empirical > 1 - 1e-12)
-    gain = np.where(sample.seen.unexposed, 1, step[:, :-1])
-    return variance.share_bounds(sample.empirical, found, tail, Span(loss, gain))
+    bounds = variance.korn_graubard(sample.empirical, variance.WHOLE, found.reach(tail), tail)
+    return bounds.join(_missed(sample, variance.missable(found, tail)))
+
+
+def _missed(sample: Sample, observations: Floats | float) -> Span:
+    """Bound the cells whose variance shows nothing, if so many observations may have been missed.
+
+    Those are the empty cells, and those that took all who were at risk. For ``d`` out of ``d``,
+    Clopper and Pearson's lower bound is the ``d``-th root of the chance of missing them.
+    """
+    p, step = (
+        sample.empirical,
+        np.where(sample.seen.unexposed, 1, sample.steps(observations)[:, :-1]),
+    )
+    return Span(p * np.exp(-observations * reciprocal(sample.counts)), p + step * (1 - p))
 
 
 def sums_of_one_width(sample: Sample, centre: Floats, sums: OrderSums, prob: float) -> Span:
@@ -72,7 +81,7 @@ def sums_of_one_width(sample: Sample, centre: Floats, sums: OrderSums, prob: flo
     linear = _linear(sums)
     reach = _by_table(sample, lambda t: Errors(t.levels(), linear).largest(1, prob, _DRAWS, _SEED))
     one, several = (
-        intervals.moved(centre, _steps(sample, sums, more))
+        intervals.moved(centre, _steps(sample, centre, sums, more))
         for more in (1, intervals.missable(prob))
     )
     bounds = Span(one.lower - reach[:, None], one.upper + reach[:, None])
@@ -97,7 +106,7 @@ def scaled_sums(sample: Sample, centre: Floats, sums: OrderSums, prob: float) ->
     # The errors say nothing of empty sets, which count as independent unless they are nested.
     empty = np.count_nonzero((centre == 0) & (sums(sample.measure) > 0), axis=1) / sums.longest_line
     tails = (1 / (1 / tail + empty / alone))[:, None]
-    steps = _steps(sample, sums, variance.missable(found, tails))
+    steps = _steps(sample, centre, sums, variance.missable(found, tails))
     return _rising(variance.share_bounds(centre, found, tails, steps), sums)
 
 
@@ -116,20 +125,24 @@ def _linear(sums: OrderSums) -> Sums:
     return Sums.shares(lambda values: values.sum(axis=-1, keepdims=True) - sums(values))
 
 
-def _steps(sample: Sample, sums: OrderSums, observations: Floats | float) -> Span:
+def _steps(sample: Sample, centre: Floats, sums: OrderSums, observations: Floats | float) -> Span:
     """Return the greatest step that so many observations make outside each set, and inside it."""
-    step = sample.steps(observations)
-    step, remainder = step[:, :-1], step[:, -1:]
     lower, upper = (sums, sums.transposed)[:: 1 if sums.tail == "lower" else -1]
-    early, late = lower.running_maximum(step), upper.running_maximum(step)
-    if sums.tail == "upper" and len(sums.shape) == 1:  # the cell itself is inside
-        early = np.pad(early, ((0, 0), (1, 0)))[:, :-1]
+
+    def up_to(values: Floats) -> Floats:
+        found = lower.running_maximum(values[:, :-1])
+        inside = sums.tail == "upper" and len(sums.shape) == 1  # the cell itself is not earlier
+        return np.pad(found, ((0, 0), (1, 0)))[:, :-1] if inside else found
+
+    step, of_rest = sample.steps(observations), sample.steps(observations, of_rest=True)
+    rest = 1 - centre if sums.tail == "lower" else centre
+    early = np.minimum(up_to(of_rest), up_to(of_rest * sample.seen.reached) / rest.clip(1e-12))
     # A lifetime that outlasts a cell needs only to have been followed that far.
-    late = np.where(remainder > 0, early, late)
+    late = np.where(step[:, -1:] > 0, up_to(step), upper.running_maximum(step[:, :-1]))
     outside, inside = (late, early) if sums.tail == "lower" else (early, late)
-    possible = (step > 0).astype(float)
+    possible = (step[:, :-1] > 0).astype(float)
     lacking = possible.sum(axis=1, keepdims=True) - sums(possible)
-    return Span(outside * (lacking + remainder * (sums.tail == "lower") > 0), inside)
+    return Span(outside * (lacking + step[:, -1:] * (sums.tail == "lower") > 0), inside)
 
 
 def _rising(bounds: Span, sums: OrderSums) -> Span:

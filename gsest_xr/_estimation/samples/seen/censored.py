@@ -103,6 +103,10 @@ class CensoredSeen(Seen):
         return with_column(self.clock.to_cells(exposure[..., None]), exposure[:, -1])
 
     @property
+    def reached(self) -> Floats:
+        return with_column(self.clock.to_cells(self.risk.reached[..., None]), 1.0)
+
+    @property
     def unexposed(self) -> Bools:
         return np.asarray(self.outcome_exposure[:, :-1] == 0)
 

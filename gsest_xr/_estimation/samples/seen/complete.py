@@ -108,6 +108,11 @@ class Seen(ByTable):
         return with_column(np.where(exposure > 0, exposure, np.inf), np.inf)
 
     @property
+    def reached(self) -> Floats | float:
+        """The part of the distribution from which each outcome's observations take their share."""
+        return 1.0
+
+    @property
     def unexposed(self) -> Bools:
         """The cells of which the data say nothing."""
         return np.asarray(self.exposure == 0)

@@ -61,7 +61,8 @@ class TruncatedSeen(Seen):
 
         sizes = self.cohorts.sum(axis=2)
         stratum = np.where(sizes > 0, 0, -1)
-        return (Jackknife(residuals, stratum, sizes, self.counts.shape[1], leave_out),)
+        # What a cohort adds to the model's variance grows as the square of its size.
+        return (Jackknife(residuals, stratum, sizes**2, self.counts.shape[1], leave_out),)
 
     def leave_each_out(self, pmf: Floats, forecast: Callable[[Seen], Floats]) -> Chances:
         """Observations run by cell, and within a cell by cohort. Each is given its window."""
