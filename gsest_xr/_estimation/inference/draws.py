@@ -40,10 +40,10 @@ class Posterior(NamedTuple):
 
     def draw(self, draws: int, streams: Streams) -> Floats:
         """Return (draw, cell)."""
-        prior = np.zeros(self.table.counts.shape[1])
-        if self.target_prior is not None:
-            prior = self.target_prior.draw(draws, streams)
-        drawn = self.replicates.draw(draws, streams, prior)
+        prior, level = np.zeros(self.table.counts.shape[1]), 1.0
+        if (own := self.target_prior) is not None:
+            prior, level = own.draw(draws, streams), own.target.sum() / own.counts.sum()
+        drawn = self.replicates.draw(draws, streams, prior, level)
         return self.weak_prior.added_to(drawn, prior, streams.own)
 
 

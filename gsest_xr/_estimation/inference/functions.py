@@ -104,7 +104,7 @@ class Function:
                 for row in rows[some]:
                     streams, own = Streams.of(self.seed, row, part.start), replicates[row]
                     factor = 1 if scale is None else scale[row]
-                    drawn[row] = own.draw(drawn.shape[1], streams, np.zeros(cells), factor)
+                    drawn[row] = own.draw(drawn.shape[1], streams, np.zeros(cells), scale=factor)
 
             tasks.run(fill, tasks.pieces(len(rows), drawn[0].size), "tables")
             return self.apply(drawn)

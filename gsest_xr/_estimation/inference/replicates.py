@@ -83,10 +83,12 @@ class Replicates:
         levels = table.levels() if level is None else (table.levels()[level],)
         return cls(table, Errors(levels, _OUTCOMES, together=True, student=level is None))
 
-    def draw(self, draws: int, streams: Streams, prior: Floats, scale: float = 1) -> Floats:
+    def draw(
+        self, draws: int, streams: Streams, prior: Floats, level: float = 1, scale: float = 1
+    ) -> Floats:
         """`prior` holds pseudo-counts to add to the counts first, for all draws or for each.
 
-        The errors are multiplied by `scale`.
+        It expects `level` times as many counts as there were. The errors are multiplied by `scale`.
         """
         table, rng, shape = self.table, streams.own, (draws, prior.shape[-1])
         if table.multinomial:  # the Dirichlet distribution
@@ -98,7 +100,7 @@ class Replicates:
             # The counts' own total is as uncertain as the pseudo-counts' is.
             total = max(table.counts.sum(), 1)
             added = rng.standard_gamma(prior, shape) * total / rng.standard_gamma(total, (draws, 1))
-        return table.seen.replicates(outcomes, table.unscaled(added), rng)
+        return table.seen.replicates(outcomes, table.unscaled(added), level, rng)
 
     def _positive(self, errors: Floats, scale: float) -> Floats:
         """Turn normal errors into gamma variates of the same variance, by Wilson and Hilferty."""

@@ -130,6 +130,7 @@ def describe(
     part = Part(False, {"statistic": len(names)}, task.dtype)
     found = fit.map(task, [part, part, part._replace(extra={**part.extra, "ci_bound": 2})])
     result = answer(found, fit.template.coords, prob).assign_coords(statistic=names)
+    result["estimate"].attrs["long_name"] = str(fit.data[dim].attrs.get("long_name", dim))
     if "units" in fit.data[dim].attrs and task.dtype.kind == "f":
         for name in ("estimate", "empirical", "ci"):
             result[name].attrs["units"] = fit.data[dim].attrs["units"]

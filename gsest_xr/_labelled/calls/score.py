@@ -93,7 +93,7 @@ def _expected(
     open_ended = "remainder" in design.seen.extras()
     if open_ended:  # probabilities may leave a remainder
         total = np.where(fractional & (total < 1), 1, total)
-        if (~fractional & (total > 1)).any():
+        if ((total > 1 + 1e-6) & (~fractional | design.independent.weighted)).any():
             warn(
                 "other is read as complete lifetimes. If some were censored, pass their corrected "
                 "frequencies: other.gs.fit(sampling=gs.Censored(...)).empirical."

@@ -11,6 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from gsest_xr._labelled.inputs.labels.door import Index
 from gsest_xr._labelled.inputs.layout import Layout
+from gsest_xr._labelled.inputs.patience import Watched
 from gsest_xr._labelled.messages import show
 from gsest_xr._types import Bools, Ints
 
@@ -167,7 +168,7 @@ def _prepared(
     batch = {d: size for d, size in like.sizes.items() if d not in layout.dims and d not in own}
     given = {name: (array, part) for name, (array, part) in inputs.items() if array is not None}
     task = BlockTask(
-        function,
+        Watched(function),
         layout,
         {dim: like.get_index(dim) for dim in like.dims},
         batch,

@@ -29,7 +29,6 @@ from gsest_xr._labelled.inputs.doubts import raise_doubts
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.limits import check_size
 from gsest_xr._labelled.inputs.order import read_layout
-from gsest_xr._labelled.inputs.patience import Watched
 from gsest_xr._labelled.inputs.samplings import Sampling
 from gsest_xr._labelled.inputs.samplings.design import Design, own_dims, read_design, read_samplings
 from gsest_xr._labelled.inputs.samplings.sampling import Table
@@ -59,7 +58,7 @@ class Job:
 
     def map(self, function: Callable[..., Any], outputs: list[Part]) -> list[xr.Variable]:
         """Call ``function(sample, recipe, clean arrays)`` on blocks of checked tables."""
-        task = Watched(_CheckedFit(function, self.design, self.recipe, tuple(self.targets.pools)))
+        task = _CheckedFit(function, self.design, self.recipe, tuple(self.targets.pools))
         return map_tables(task, self.layout, self.counts, self._inputs(), outputs, self.design.dims)
 
     def whole_sample(self) -> Sample:

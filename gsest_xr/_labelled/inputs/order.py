@@ -157,7 +157,7 @@ def _read(
         return _Reading(listed, Factor(len(listed)))
 
     sequence.check_no_totals(index, name)
-    line = sequence.by_value(index, name)
+    line = sequence.by_value(index, name, matters=direction != "none")
     if line is None and direction == "none":
         return _Reading(index, Factor(len(index), np.empty((2, 0), np.int32)))
     if line is None:
@@ -176,7 +176,7 @@ def _read(
 
 def _speaks_for_itself(line: Index, name: Hashable) -> bool:
     """Say whether these labels would make the same line if nobody had stated it."""
-    implied = sequence.by_value(line, name)
+    implied = sequence.by_value(line, name, matters=False)
     return implied is not None and implied.equals(line) and not holes.has_holes(line, name)
 
 

@@ -62,10 +62,10 @@ def stamped(fit: xr.Dataset, layout: Layout, targets: Targets, design: Design) -
     }
     if design.stated:
         record["sampling"] = design.saved()
-        checksum = _checksum(json.dumps(record["sampling"]))
+        checksum = text_checksum(json.dumps(record["sampling"]))
         fit[SAMPLING] = for_each_table(fit, checksum, "checksum of the sampling")
     text = compact_json.dumps(record)
-    fit[SETUP] = for_each_table(fit, _checksum(text), "checksum of the order and targets")
+    fit[SETUP] = for_each_table(fit, text_checksum(text), "checksum of the order and targets")
     fit[SETUP].attrs["record"] = text
     fit.attrs[VERSION] = FORMAT_VERSION
     return fit
@@ -95,14 +95,14 @@ def migrated(data: xr.Dataset) -> xr.Dataset:
     return data.assign({SETUP: setup}).assign_attrs({VERSION: FORMAT_VERSION})
 
 
-def _checksum(text: str) -> np.int32:
+def text_checksum(text: str) -> np.int32:
     return np.int32(zlib.crc32(text.encode()) >> 1)
 
 
 def _describe(fit: xr.Dataset, layout: Layout, axis: Axis) -> dict[str, Any]:
     factors = []
     for position, (name, factor) in enumerate(zip(axis.names, axis.factors, strict=True)):
-        labels, keys, places = _labels(fit, name), None, None
+        labels, keys, places = labels_of(fit, name), None, None
         if not (axis.cell is None and len(axis.factors) == 1 and _sorts_itself(labels)):
             used, first = layout.labelled_places(name)
             keys = _keys(labels.take(first)).tolist()
@@ -120,7 +120,7 @@ def _describe(fit: xr.Dataset, layout: Layout, axis: Axis) -> dict[str, Any]:
     return {"dim": str(axis.dim), "length": fit.sizes[axis.dim], "factors": factors}
 
 
-def _labels(fit: xr.Dataset, name: Hashable) -> Index:
+def labels_of(fit: xr.Dataset, name: Hashable) -> Index:
     if name in fit.dims:
         return fit.get_index(name).to_flat_index()
     return as_index(fit[name].to_numpy())
@@ -136,7 +136,7 @@ def _keys(labels: Index) -> Index:
 
 def restored(data: xr.Dataset) -> Record:
     """Check the record of `data`, and read it under the present labels."""
-    text, record = _parsed(data)
+    text, record = parsed(data)
     sampling, answers = record.get("sampling"), record["answers"]
     own = [dim for _, dims in answers for dim in dims]
     layout = Layout(tuple(_restore(data, "pmf", axis) for axis in record["axes"]))
@@ -147,8 +147,8 @@ def restored(data: xr.Dataset) -> Record:
     design = Design.of(
         layout, (replace(a, dims=s) for (a, _), s in zip(answers, sizes, strict=True))
     )
-    checksum = 0 if sampling is None else _checksum(json.dumps(sampling))
-    return Record(layout, record["members"], design, int(_checksum(text)), int(checksum))
+    checksum = 0 if sampling is None else text_checksum(json.dumps(sampling))
+    return Record(layout, record["members"], design, int(text_checksum(text)), int(checksum))
 
 
 def restored_layout(data: xr.Dataset, variable: str, *, sliced: bool = False) -> Layout:
@@ -156,9 +156,9 @@ def restored_layout(data: xr.Dataset, variable: str, *, sliced: bool = False) ->
 
     If it may be `sliced`, dimensions from which one label was selected are left out.
     """
-    text, record = _parsed(data)
+    text, record = parsed(data)
     checksums = data[SETUP].to_numpy()
-    if (~np.isnan(checksums) & (checksums != _checksum(text))).any():
+    if (~np.isnan(checksums) & (checksums != text_checksum(text))).any():
         raise joined_orders()
     dims = {str(dim) for dim in data[variable].dims}
     axes = [axis for axis in record["axes"] if sliced and axis["dim"] in dims] or record["axes"]
@@ -172,7 +172,7 @@ def joined_orders() -> ValueError:
     )
 
 
-def _parsed(data: xr.Dataset) -> tuple[str, dict[str, Any]]:
+def parsed(data: xr.Dataset) -> tuple[str, dict[str, Any]]:
     if "record" not in data[SETUP].attrs:
         raise ValueError("This fit has lost its attributes. Fit again, and use keep_attrs=True.")
     text = data[SETUP].attrs["record"]
@@ -235,7 +235,9 @@ def _restore(data: xr.Dataset, variable: str, saved: dict[str, Any]) -> Axis:
     if length != saved["length"] or any(p["name"] not in known for p in parts):
         raise problem
     names = tuple(known[part["name"]] for part in parts)
-    places = [_places(_labels(data, name), part) for name, part in zip(names, parts, strict=True)]
+    places = [
+        places_of(labels_of(data, name), part) for name, part in zip(names, parts, strict=True)
+    ]
     if min(place.min() for place in places) < 0:
         if names == (dim,) and dim not in data.coords:  # the record does not name a stack's levels
             raise ValueError(
@@ -255,7 +257,7 @@ def _restore(data: xr.Dataset, variable: str, saved: dict[str, Any]) -> Axis:
     return Axis(dim, names, factors, directions, unless_trivial(cell, int(np.prod(shape))))
 
 
-def _places(labels: Index, saved: dict[str, Any]) -> Ints:
+def places_of(labels: Index, saved: dict[str, Any]) -> Ints:
     if saved["labels"] is None:
         if labels.dtype.kind not in "iufbmM":  # renamed for display; the sequence is all there is
             return np.arange(len(labels))

@@ -25,18 +25,18 @@ def selected_factors(data: xr.Dataset) -> dict[Hashable, Selected] | None:
     record.check_version(data)
     if record.SETUP not in data.variables or "record" not in data[record.SETUP].attrs:
         return None
-    text, parsed = record._parsed(data)
+    text, parsed = record.parsed(data)
     factors = [factor for axis in parsed["axes"] for factor in axis["factors"]]
     alone = len(factors) == 1
     checksums = data[record.SETUP].to_numpy()
-    foreign = (~np.isnan(checksums) & (checksums != record._checksum(text))).any()
+    foreign = (~np.isnan(checksums) & (checksums != record.text_checksum(text))).any()
     present, found = {str(name): name for name in (*data.dims, *data.coords)}, {}
     for saved in factors:
         name = present.get(saved["name"])
         if name is None or data[name].ndim != 1:
             continue
-        labels = record._labels(data, name)
-        places = record._places(labels, saved)
+        labels = record.labels_of(data, name)
+        places = record.places_of(labels, saved)
         if relabelled := places.min() < 0:  # the sequence is all that is left
             places = labels.factorize()[0]
         edges = None if saved["edges"] is None else np.array(saved["edges"], np.int32)

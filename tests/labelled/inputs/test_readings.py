@@ -95,3 +95,9 @@ def test_numbers_that_stand_in_neither_order(labels):
 def test_numbers_with_one_order(labels):
     counts = xr.DataArray([1] * len(labels), {"x": labels[::-1]}, "x")
     assert counts.gs.fit().x.values.tolist() == labels
+
+
+def test_an_order_that_does_not_matter_is_not_doubted():
+    codes = pd.CategoricalIndex(["1", "10", "2"], ordered=True)
+    for labels in (codes, ["3.9", "3.8", "3.10"]):
+        assert xr.DataArray([3, 2, 1], {"x": labels}).gs.fit(direction="none").n == 6

@@ -132,7 +132,7 @@ def test_an_open_interval_runs_to_the_frame_and_ends_in_an_arrow(days, log):
     assert ends[1, 0] == 3
     assert ends[1, 1] == ax.get_xlim()[1] > 3
     assert_allclose(arrow.get_xydata(), [[ends[1, 1], 1]])
-    assert ax.get_xlabel() == ("value" if isinstance(days, list) else "value [days]")
+    assert ax.get_xlabel() == ("day" if isinstance(days, list) else "day [days]")
 
 
 def test_dates_stand_on_an_axis_of_dates():

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import after, before, reciprocal, with_column
+from gsest_xr._estimation.arrays import after, before, proportions, reciprocal, with_column
 from gsest_xr._estimation.samples.by_table import Flag, Totals, failed
 from gsest_xr._estimation.samples.influence import Sums, Units
 from gsest_xr._estimation.samples.jackknife import Residuals
@@ -116,9 +116,14 @@ class CensoredSeen(Seen):
         outlasting[..., -1] = added[..., -1]
         return self._with_more(outcomes, added[..., :-1], outlasting)
 
-    def replicates(self, outcomes: Floats, added: Floats, rng: np.random.Generator) -> Floats:
-        """The pseudo-counts are censored as the data are."""
-        beyond = self.risk.beyond * added.sum(axis=1, keepdims=True) / (self.counts.sum() or np.inf)
+    def replicates(
+        self, outcomes: Floats, added: Floats, level: float, rng: np.random.Generator
+    ) -> Floats:
+        """The pseudo-counts come with censored ones, last seen where the real ones were."""
+        expected, where = level * self.counts.sum(), self.risk.beyond.copy()
+        where[:, -1] += not where.any()
+        for_each = (self.n - expected).clip(0) / (expected or np.inf)
+        beyond = added.sum(axis=1, keepdims=True) * for_each * proportions(where)
         pmf = self._with_more(outcomes[None], added[None], beyond[None])[0]
         pmf, remainder = pmf[:, :-1], pmf[:, -1:]
         # The remainder may lie in any cell that nobody was followed into. A third of the draws put

@@ -123,8 +123,13 @@ class Seen(ByTable):
         share /= np.maximum(share.sum(axis=2, keepdims=True), 1)
         return np.asarray(outcomes * (1 - share.sum(axis=2, keepdims=True)) + share)
 
-    def replicates(self, outcomes: Floats, added: Floats, rng: np.random.Generator) -> Floats:
-        """Add pseudo-counts to draws of one table's outcomes, and return their cells."""
+    def replicates(
+        self, outcomes: Floats, added: Floats, level: float, rng: np.random.Generator
+    ) -> Floats:
+        """Add pseudo-counts to draws of one table's outcomes, and return their cells.
+
+        They stand for a distribution that expects `level` times as many counts as there were.
+        """
         return proportions(outcomes[:, :-1] + added / self.outcome_exposure[:, :-1])
 
     def leave_each_out(self, pmf: Floats, forecast: Callable[["Seen"], Floats]) -> Chances | None:

@@ -25,15 +25,19 @@ def check_no_totals(index: Index, name: Hashable) -> None:
             )
 
 
-def by_value(index: Index, name: Hashable) -> "Index | None":
-    """Return the labels from least to greatest, or None if they have no such order."""
+def by_value(index: Index, name: Hashable, matters: bool = True) -> "Index | None":
+    """Return the labels from least to greatest, or None if they have no such order.
+
+    An order that `matters` draws a warning if the labels leave it in doubt.
+    """
     if is_ranked(index):
         line = values_of(index.categories)  # type: ignore[attr-defined]
-        _check_categories(line, name)
+        if matters:
+            _check_categories(line, name)
         return line
     index = values_of(index)
     if is_text(index):
-        return _by_spelling(index, name)
+        return _by_spelling(index, name, matters)
     if isinstance(index, pd.IntervalIndex) and index.is_overlapping:
         raise ValueError(
             f"The intervals of {name!r} overlap: {listing(index)}. Count in disjoint intervals, "
@@ -54,14 +58,16 @@ def by_value(index: Index, name: Hashable) -> "Index | None":
     return index if index.is_monotonic_increasing else index.sort_values()
 
 
-def _by_spelling(index: Index, name: Hashable) -> "Index | None":
+def _by_spelling(index: Index, name: Hashable, matters: bool) -> "Index | None":
     positions = spelling.sequence(index.tolist())
     if positions is None:
         return None
     second = spelling.second_sequence(index.tolist())
-    if second is not None and second != positions:
-        if sorted(positions) in (positions, second):
-            return None  # they stand in one of the two orders, and so are taken as they stand
+    if second is None or second == positions:
+        return index.take(positions)
+    if sorted(positions) in (positions, second):
+        return None  # they stand in one of the two orders, and so are taken as they stand
+    if matters:
         warn(
             f"The numbers in the labels of {name!r} can be read in two orders. They are taken as "
             f"{listing(index.take(positions), _MOST_LISTED)}. To accept that, list them so in "
