@@ -90,7 +90,7 @@ def tables(options):
 
 
 def fresh(options):
-    """These were chosen after the model was finished."""
+    """These were chosen last. Only the wind directions then led to a change of the model."""
     weather = data("nycflights13", "weather")
     group = {
         "children by siblings": gs.count(data("AER", "GSS7402"), ["kids", "siblings"]),
@@ -99,7 +99,7 @@ def fresh(options):
         "wind direction": gs.count(weather, "wind_dir"),
         "days of gestation": gs.count(data("mosaicData", "Gestation"), "gestation"),
     }
-    _report("Scored once", group, options)
+    _report("Chosen last", group, options)
 
 
 def _gathered(cases, options):

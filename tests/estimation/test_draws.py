@@ -102,6 +102,11 @@ def test_unseen_mass_lies_near_the_counts():
     assert upper[550:].max() < upper[100:250].min() / 10
 
 
+def test_empty_cells_between_full_ones_get_little_when_no_cell_was_seen_once():
+    counts = np.tile([5, 0, 0, 0, 0], 30)
+    assert draw(table(counts).gs.fit(beta=0))[:, counts == 0].sum(axis=1).mean() < 2 / 150
+
+
 def test_very_sparse_cells_have_upper_bounds():
     assert coverage(np.ones(4000), 30, 2, beta=0) > 0.85
 

@@ -44,6 +44,9 @@ class WeakPrior(NamedTuple):
         # One more occupied cell might have been anywhere.
         likely = np.mean(near, axis=0) + proportions(measure)
         received = (_LENT * likely * ~unexposed).clip(max=_JEFFREYS)
+        # Good and Turing's count of singletons shows where empty cells are empty for a reason.
+        empty, once = counts == 0, (counts > 0) & (counts < 1.5 * table.observation[0])
+        received[empty] /= max(1, received[empty].sum() / (1 + once.sum()))
         each = received.sum() / max(1, occupied.sum())
         claims = np.append(proportions(likely[unexposed]), _REMAINDERS_CLAIM)
         return cls(table, received, each * counts / (counts + each), unexposed, claims)
