@@ -102,6 +102,7 @@ def test_unseen_mass_lies_near_the_counts():
     assert upper[550:].max() < upper[100:250].min() / 10
 
 
+@pytest.mark.filterwarnings("ignore:.*All counts lie on steps")
 def test_empty_cells_between_full_ones_get_little_when_no_cell_was_seen_once():
     counts = np.tile([5, 0, 0, 0, 0], 30)
     assert draw(table(counts).gs.fit(beta=0))[:, counts == 0].sum(axis=1).mean() < 2 / 150
