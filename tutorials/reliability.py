@@ -49,40 +49,53 @@ print(failures.gs.compare(ways, sampling=censored)[["score_diff", "dse", "tuned"
 #
 # ## The share that fails
 #
-# `derive` gives any function of the distribution with an interval.
+# `cdf` adds the periods up. Its band holds for the whole curve at once.
 
 # %%
-failed_by = fit.gs.derive(lambda pmf: pmf.cumsum("hours"), seed=0)
-answer = failed_by.sel(hours=8000)
-lower, upper = answer.ci.values
-print(f"failed by 8,000 hours: {answer.estimate:.0%} ({lower:.0%} to {upper:.0%})")
-print(f"Kaplan-Meier: {answer.empirical:.0%}")
-print(f"seen to fail: {failures.sel(hours=slice(8000)).sum() / fit.n:.0%}")
+failed_by = fit.gs.cdf(method="scaled")
+print(failed_by.sel(hours=[8000]).gs.summary().round(2))
+print(f"seen to fail by then: {failures.sel(hours=slice(8000)).sum() / fit.n:.2f}")
 
 _, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 fit.gs.plot(ax=left)
-left.set_title("Failing in each period")
-
-hours, (lower, upper) = failed_by.hours, failed_by.ci.transpose("ci_bound", ...)
-right.step(hours, failed_by.empirical, where="post", color="#D55E00", label="Kaplan-Meier")
-right.plot(hours, failed_by.estimate, color="#0072B2", label="estimate")
-right.fill_between(hours, lower, upper, color="#0072B2", alpha=0.2, lw=0, label="95% intervals")
-right.axvline(8000, color="0.5", ls=":")
-right.set(title="Failed so far", xlabel="hours", ylabel="probability", ylim=0)
-right.legend(frameon=False, loc="upper left")
+failed_by.gs.plot(ax=right)
 plt.show()
 
 # %% [markdown]
 # About 23% fail within 8,000 hours, though only 16% were seen to. Kaplan-Meier agrees on that
 # total, but not on single periods (the "corrected" dots): it gives most of them no chance of a
 # failure, and 11% to the one in which a late fan happened to fail. Both estimates stop at that last
-# failure. The intervals do not rely on the order, and twelve failures leave them wide.
+# failure. The band does not rely on the order, and twelve failures leave it wide.
 #
 # ## What the data cannot say
 #
-# A tenth of the fans have failed by 2,500 hours. Most outlive the study, so the median and the
-# mean life have only lower bounds; an estimate of either would need a model of the unseen tail.
+# Most fans outlive the study, so their mean life is unknown: it would need a model of the unseen
+# tail. The data do say how many of its first 8,000 hours a fan runs on average. That is the
+# restricted mean. They also say that a tenth of the fans have failed by about 2,500 hours.
 
 # %%
-life = fit.gs.describe(quantiles=[0.1, 0.5], seed=0).drop_sel(statistic="sd")
-print(life.ci.to_pandas().assign(estimate=life.estimate).round())
+print(fit.gs.describe(up_to=8000, quantiles=0.1).gs.summary().round())
+
+# %% [markdown]
+# ## Survival curves by group
+#
+# A dimension that `dim=` leaves out gives each group a table of its own. These are 137 men with
+# lung cancer, by the type of their tumour (Kalbfleisch and Prentice; `veteran` in the R package
+# survival). The upper tail of `cdf` is the share still alive.
+
+# %%
+patients = gs.count(data("survival", "veteran"), ["celltype", "time", "status"])
+patients["time"].attrs.update(long_name="time since randomisation", units="days")
+died, alive = (patients.sel(status=status, drop=True) for status in (1, 0))
+by_type = died.gs.fit(dim="time", sampling=gs.Censored(alive))
+
+curves = by_type.gs.cdf(tail="upper", method="scaled")
+curves.sel(time=slice(365), celltype=["large", "smallcell"]).gs.plot(hue="celltype")
+first_year = by_type.gs.describe(up_to=365, quantiles=[]).sel(statistic="mean")
+first_year.gs.plot()
+plt.show()
+print(first_year.gs.summary().round())
+
+# %% [markdown]
+# Of their first year, men with large-cell or squamous tumours lived more than twice as many days as
+# those with small-cell tumours or adenocarcinomas.

@@ -14,7 +14,8 @@ Totals: TypeAlias = tuple[Floats, ...]
 class Flag(NamedTuple):
     """What is wrong with some `tables`, and perhaps which `cells` or `units` show it.
 
-    A fatal flag leaves those tables without an estimate.
+    A fatal flag leaves those tables without an estimate. One that is not told `in_batches` is
+    ordinary among tables that share their cells.
     """
 
     tables: Bools
@@ -23,6 +24,7 @@ class Flag(NamedTuple):
     fatal: bool = True
     cells: Bools | None = None
     units: Bools | None = None
+    in_batches: bool = True
 
     def among(self, possible: Bools) -> "Flag":
         """Drop the doubts about cells that are impossible anyway."""

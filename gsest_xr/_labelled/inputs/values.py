@@ -90,7 +90,7 @@ def report(block: Block, sample: Sample | Seen) -> None:
     if not sample.n.all():
         warn(f"There are no counts{block.tables(sample.n == 0)}, so the estimate there is NaN.")
     for flag in sample.flags:
-        if not flag.tables.any():
+        if not flag.tables.any() or (block.batch and not flag.in_batches):
             continue
         where = block.tables(flag.tables)
         for flagged, name in ((flag.cells, block.cell), (flag.units, block.unit)):

@@ -304,3 +304,12 @@ def test_bad_pairs_name_the_mend(sampling, message):
     counts = table(np.ones((9, 3)), "c", "x")
     with pytest.raises((TypeError, ValueError), match=message):
         counts.gs.fit(dim="x", sampling=sampling(counts))
+
+
+def test_groups_with_shorter_follow_up_are_ordinary():
+    ended, beyond = (
+        table([[9, 5, 0], [9, 5, 3]], "arm", "x"),
+        table([[0, 4, 0], [0, 0, 4]], "arm", "x"),
+    )
+    fit = ended.gs.fit(dim="x", sampling=gs.Censored(beyond))
+    assert fit.gs.band(method="scaled").ci[0, 2].values.tolist() == [0, 1]

@@ -222,7 +222,7 @@ def _flags(risk: RiskSet, clock: Clock, counted: Bools) -> tuple[Flag, ...]:
             "Their probability is part of the remainder. Select the cells before them to accept "
             "that.",
             fatal=False,
-        ),
+        )._replace(in_batches=False),
     )
 
 
