@@ -83,7 +83,8 @@ class Questions(Accessor[xr.Dataset]):
         ----------
         function : callable
             From ``pmf`` to a DataArray, such as a tail, a margin or a difference between tables.
-            It is also handed many draws at once, so it must reduce and select by name.
+            It is also handed many draws at once, so it must reduce and select by name. Under
+            censoring ``pmf`` leaves out the remainder, which is 1 less its sum.
         ci_prob : float, default: 0.95
             The confidence level of each value's interval.
         draws : int, default: 2000

@@ -10,6 +10,7 @@ import numpy as np
 
 from gsest_xr._estimation.arrays import reciprocal
 from gsest_xr._estimation.inference.variance import Spread
+from gsest_xr._estimation.samples.independent.observations import ByObservation
 from gsest_xr._estimation.samples.influence import Level, Sums
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._types import Floats, Ints
@@ -28,9 +29,15 @@ class DesignEffect(NamedTuple):
 def within_blocks(sample: Sample, fitted: Floats, block: Ints) -> DesignEffect:
     """Compare the variance of the counts about their blocks' totals with that of plain counts."""
     contrasts, levels = _contrasts(sample, fitted, block), sample.levels()
-    share = fitted * reciprocal(block_totals(fitted[:, None], block)[:, 0])
-    plain = np.sum(sample.counts * reciprocal(fitted) * (1 - share), axis=1)
     totals = np.array([level.variance(contrasts).sum(axis=1) for level in levels])
+    share = fitted * reciprocal(block_totals(fitted[:, None], block)[:, 0])
+    poisson = np.sum(sample.counts * reciprocal(fitted) * (1 - share), axis=1)
+    # A variance that is taken at the raw estimate shrinks in the very samples that look odd. Plain
+    # observations' would shrink alike, so that is no design effect.
+    plain = totals[0]
+    if sample.independent.scale is not None:
+        plain = sample.unscaled(ByObservation(sample.seen, None).variance(contrasts).sum(axis=1))
+    plain = np.minimum(plain, poisson)
     found = Spread(totals, np.array([level.degrees for level in levels]))
     # Satterthwaite's rule combines the levels' parts.
     weight = (found.parts * reciprocal(found.variance)) ** 2
@@ -38,9 +45,8 @@ def within_blocks(sample: Sample, fitted: Floats, block: Ints) -> DesignEffect:
     with np.errstate(divide="ignore"):
         dimensions = 1 / np.sum(weight * per_dimension, axis=0)
         degrees = 1 / np.sum(weight / found.degrees, axis=0)
-    return DesignEffect(
-        np.where(found.variance > 0, found.variance * reciprocal(plain), 1), dimensions, degrees
-    )
+    known = np.minimum(found.variance, plain) > 1e-9 * poisson  # clusters may agree exactly
+    return DesignEffect(np.where(known, found.variance * reciprocal(plain), 1), dimensions, degrees)
 
 
 def block_totals(values: Floats, block: Ints) -> Floats:

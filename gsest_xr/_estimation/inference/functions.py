@@ -71,9 +71,10 @@ class Function:
         down, up = np.sqrt(np.sum(factors**2 * parts, axis=0)) - normal[0]
         # A function that is most extreme where all probability lies in one cell ends there.
         ends = self._probed(_ALL_OBSERVATIONS)
+        rounding = np.nan_to_num(1e-9 * (ends.upper - ends.lower), posinf=0)
         limits = Span(
-            np.where(ends.lower <= limits.lower + 1e-9 * down, ends.lower, -np.inf),
-            np.where(ends.upper >= limits.upper - 1e-9 * up, ends.upper, np.inf),
+            np.where(ends.lower <= limits.lower + rounding, ends.lower, -np.inf),
+            np.where(ends.upper >= limits.upper - rounding, ends.upper, np.inf),
         )
         return Span(middles[0].lower - down, middles[0].upper + up), limits
 

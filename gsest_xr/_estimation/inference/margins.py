@@ -73,7 +73,7 @@ def describe(
         followed[rows] = last = _last_followed(part, question)
         for column, probabilities in enumerate([pmf[rows], part.empirical]):
             margin = question.margin(part, probabilities)
-            left_over = (margin[:, -1] > 1e-9) & (line.right[last] < line.cap)
+            left_over = (margin[:, -1] > 1e-9) & (ruler.passed[last] < line.cap)
             unknown = left_over | (margin[:, :-1] @ line.open[:-1] > 1e-9)
             quantiles = line.quantiles(margin.cumsum(axis=1), levels)
             quantiles[left_over[:, None] & (levels > 1 - margin[:, -1:] + 1e-12)] = np.nan
@@ -103,6 +103,8 @@ def _bounds(sample: Sample, question: _Question, last: Ints) -> Span:
     lower[below, 0] = -np.inf
     upper[above, 0] = line.cap
     upper[below | above, 1] = np.inf
+    if np.isfinite(line.cap):
+        upper[:, 1] = np.minimum(upper[:, 1], (line.cap - line.left[0]) / 2)
     lowest, highest = (np.maximum.accumulate(bound, axis=1) for bound in cdf)
     return Span(
         np.hstack([lower, line.quantiles(highest, question.levels, -1)]),
@@ -161,26 +163,34 @@ def _by_influence(
     bounds = intervals.interval(centre, middle, limits, one, _moments_after(several, line, centre))
     lower, upper = bounds.join(variance.korn_graubard(centre, limits, reach, tail))
 
-    unplaced = _unplaced(raw, line, several, centre[:, 0], reach[:, 0], last, cdf)
+    unplaced = _unplaced(raw, question, several, centre[:, 0], reach[:, 0], last, cdf)
+    upper[:, 1] = np.fmin(upper[:, 1], (line.right[-2] - line.left[0]) / 2)
     open_ended = unplaced > 0
-    upper[open_ended, 0] += unplaced[open_ended] * (line.cap - line.right[last][open_ended])
+    upper[open_ended, 0] += unplaced[open_ended] * (line.cap - ruler.passed[last][open_ended])
     upper[open_ended, 1] = np.inf
     upper[:, 0] = np.minimum(upper[:, 0], line.cap)
     return Span(lower, upper), Span(*(with_column(bound, 1.0) for bound in cdf))
 
 
 def _unplaced(
-    raw: Floats, line: Line, step: Floats, mean: Floats, reach: Floats, last: Ints, cdf: Span
+    raw: Floats,
+    question: _Question,
+    step: Floats,
+    mean: Floats,
+    reach: Floats,
+    last: Ints,
+    cdf: Span,
 ) -> Floats:
     """Return the most probability that may lie between the last follow-up and the cap.
 
     If the longest lifetime ended, there is no remainder. But censoring may have hidden one, and
     that counts if it would move the mean beyond its interval even from where that lifetime ended.
     """
+    line = question.line
     longest = raw.shape[1] - 1 - (raw[:, ::-1] > 0).argmax(axis=1)
     least = np.min(step, axis=1, where=step > 0, initial=1)
     hidden = (step[:, -1] - least).clip(0) * (line.mean[longest] - mean) > reach
-    unknown = np.where(raw[:, -1] > 1e-9, line.right[last], line.right[longest]) < line.cap
+    unknown = question.ruler.passed[np.where(raw[:, -1] > 1e-9, last, longest)] < line.cap
     return np.asarray((1 - cdf.lower.max(axis=1)) * (unknown & (hidden | (raw[:, -1] > 1e-9))))
 
 

@@ -97,6 +97,8 @@ def _normal(table: Sample, orders: Sequence[Order]) -> Draw:
         np.sqrt(flat) * (fitted == 0),
     )
     errors = Errors(table.levels())
+    if errors.spread.variance.max() < 1e-20:  # all units agree exactly
+        unseen = np.sqrt(flat)
 
     def draw(size: int, streams: Streams) -> Floats:
         drawn = flat + scale * errors.draw(size, streams)

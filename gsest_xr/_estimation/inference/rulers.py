@@ -22,6 +22,11 @@ class Ruler(NamedTuple):
     right: Floats
     cap: float = np.inf
 
+    @property
+    def passed(self) -> Floats:
+        """The least that a lifetime can be which was last seen in each place."""
+        return np.where(np.isinf(self.right), self.left, self.right)
+
     def margin(self, order: Order, values: Floats) -> Floats:
         """Sum (..., cell) onto the places."""
         margin = order.margin(values.reshape(-1, order.size), self.axis)
@@ -56,9 +61,8 @@ class Line(NamedTuple):
 
     @classmethod
     def of(cls, ruler: Ruler) -> "Line":
-        left, right = np.append(ruler.left, ruler.right[-1]), np.append(ruler.right, np.inf)
+        left, right = np.append(ruler.left, ruler.passed[-1]), np.append(ruler.right, np.inf)
         start = np.where(np.isfinite(left), left, np.where(np.isfinite(right), right, np.nan))
-        start[-1] = start[-2] if np.isinf(left[-1]) else left[-1]
         with np.errstate(invalid="ignore"):
             width = np.nan_to_num(right - left, posinf=0)
         # The part of a bin that lies below the cap is even, and the rest of it lies at the cap.

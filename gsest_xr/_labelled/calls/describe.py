@@ -78,7 +78,7 @@ class _Description:
         unfinished, off = np.zeros((2, len(rows)), bool)
         unfinished[rows] = own.unfinished
         if unfinished.any():
-            last = np.array([self.ruler.right[own.last[own.unfinished].min()]])
+            last = np.array([self.ruler.passed[own.last[own.unfinished].min()]])
             end, where = _as_argument(self.unit.from_floats(last)[0]), block.tables(unfinished)
             warn(
                 f"The mean is unknown{where}, since some lifetimes outlast the last follow-up, at "
@@ -98,7 +98,8 @@ class _Description:
 def _as_argument(value: Any) -> str:
     if value.dtype.kind == "f":
         return f"{value:.10g}"
-    return repr(str(pd.Timedelta(value) if value.dtype.kind == "m" else pd.Timestamp(value)))
+    time = pd.Timedelta(value) if value.dtype.kind == "m" else pd.Timestamp(value)
+    return repr(str(time).removesuffix(" 00:00:00"))
 
 
 def _refuted(tables: Tables, asked: Bools) -> Bools:
@@ -130,7 +131,10 @@ def describe(
     part = Part(False, {"statistic": len(names)}, task.dtype)
     found = fit.map(task, [part, part, part._replace(extra={**part.extra, "ci_bound": 2})])
     result = answer(found, fit.template.coords, prob).assign_coords(statistic=names)
-    result["estimate"].attrs["long_name"] = str(fit.data[dim].attrs.get("long_name", dim))
+    name = str(fit.data[dim].attrs.get("long_name", dim))
+    if up_to is not None:
+        name += " up to " + _as_argument(unit.from_floats(np.array([ruler.cap]))[0]).strip("'")
+    result["estimate"].attrs["long_name"] = name
     if "units" in fit.data[dim].attrs and task.dtype.kind == "f":
         for name in ("estimate", "empirical", "ci"):
             result[name].attrs["units"] = fit.data[dim].attrs["units"]

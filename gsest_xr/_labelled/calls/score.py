@@ -28,14 +28,18 @@ def score(data: xr.Dataset, other: Any, loss: str) -> xr.DataArray:
     check_choice("loss", loss, LOSSES)
     fit = reading.read(data)
     pmf, dims = fit.data["pmf"], fit.layout.dims
-    other = numeric(other, "other").fillna(0)
+    given = numeric(other, "other")
+    other = given.fillna(0)
     if set(fit.design.dims) & set(other.dims):
         other = _corrected(other, fit)
     other = _matchable(other, pmf, dims)
+    fractional = (other % 1 != 0).any(dims)
+    if given.dtype.kind == "f" and given.dims == other.dims:  # all may lie in the remainder
+        fractional = fractional | (given.variable == 0).all(dims)
     checks = {
         "total": other.sum(dims),
         "least": other.min(dims),
-        "fractional": (other % 1 != 0).any(dims),
+        "fractional": fractional,
     }
     (result,) = fit.map(
         partial(_expected, loss, fit.design, "measure" in data.data_vars),
@@ -86,11 +90,11 @@ def _expected(
     least: Floats,
     fractional: Bools,
 ) -> list[Floats]:
-    sample, empty = tables.sample, (total == 0) & (least == 0)
+    sample, open_ended = tables.sample, "remainder" in design.seen.extras()
+    empty = (total == 0) & (least == 0) & ~(fractional & open_ended)
     if block.batch and empty.any():
         warn(f"other has no counts{block.tables(empty)}, so the score there is NaN.")
         total = np.where(empty, np.nan, total)
-    open_ended = "remainder" in design.seen.extras()
     if open_ended:  # probabilities may leave a remainder
         total = np.where(fractional & (total < 1), 1, total)
         if ((total > 1 + 1e-6) & (~fractional | design.independent.weighted)).any():

@@ -89,9 +89,11 @@ class Job:
             shares = self.counts.variable.fillna(0)
             total = shares.sum(self.layout.dims)
             arrays["counts"] = xr.DataArray(shares / total.where(total > 0) * self.n.variable)
+        usable = self.design.seen.poolable(arrays, [*self.design.dims], self.layout)
         for name, role in self.design.arrays.items():
             if role.adds_up:
-                arrays[name] = pooling.others(arrays[name], windows)
+                kept = arrays[name] if usable is None else arrays[name].where(usable, 0)
+                arrays[name] = pooling.others(kept, windows)
             elif varying := [dim for dim in windows if dim in arrays[name].dims]:
                 raise ValueError(
                     f"gs.Pooled adds up tables, which must then share one {name!r}, but that "

@@ -32,7 +32,8 @@ def orders_by_name(order: Any, indexes: Mapping[Hashable, Index]) -> dict[Hashab
     else:
         raise ValueError(
             f"A graph or list orders one dimension, but the support has {listing(indexes)}. "
-            "Say which with order={dim: ...}, or make the others separate tables with dim=."
+            "Say which with order={dim: ...}, or make the others separate tables with dim=. "
+            f"If each node is a tuple of their labels, use .stack(node={listing(indexes)}) first."
         )
     return {
         name: given

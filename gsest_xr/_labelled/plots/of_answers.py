@@ -62,6 +62,8 @@ def _scales(
 ) -> list[tuple[Scale, Ints]]:
     """Return the scales along `dim`, each with the place on it of every label."""
     found, levels = [], answer.levels(dim)
+    if dim in factors and len(levels) > 1:  # a graph or list orders the stack's tuples as wholes
+        levels = [answer.estimate.get_index(dim).to_flat_index().rename(dim)]
     for labels in levels:
         selected = factors.get(labels.name)
         role = _role(selected, labels.nunique())

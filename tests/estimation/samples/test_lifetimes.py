@@ -313,3 +313,51 @@ def test_groups_with_shorter_follow_up_are_ordinary():
     )
     fit = ended.gs.fit(dim="x", sampling=gs.Censored(beyond))
     assert fit.gs.band(method="scaled").ci[0, 2].values.tolist() == [0, 1]
+
+
+def test_those_who_outlast_an_open_bin_are_known_only_to_have_reached_it():
+    bins = {"x": pd.IntervalIndex.from_breaks([0, 2, 4, np.inf])}
+    ended, beyond = (table(counts).assign_coords(bins) for counts in ([9, 7, 0], [0, 0, 13]))
+    fit = ended.gs.fit(sampling=gs.Censored(beyond))
+    for up_to in (None, 10):
+        with warns("mean is unknown.*up_to=4 "):
+            found = fit.gs.describe(quantiles=0.9, up_to=up_to)
+        assert found.empirical.isnull().all()
+        assert found.ci[2].values.tolist() == [4, up_to or np.inf]
+    assert found.ci[1, 1] == 5
+    assert_allclose(fit.gs.describe(up_to=4).empirical[0], (9 + 7 * 3 + 13 * 4) / 29)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_size_of_the_test_of_the_order_under_censoring(weighted):
+    rng = np.random.default_rng(0)
+    life, limit = rng.integers(20, size=(2, 400 * 300))
+    rows = pd.DataFrame({"exit": np.minimum(life, limit), "cause": 1 * (life <= limit)})
+    rows["run"] = rows.index // 300
+    if weighted:
+        rows["weight"] = rng.lognormal(0, 0.4, len(rows))
+    assert (lives.fitted(rows, beta=0, cv=2).gs.test().p_value <= 0.05).mean() < 0.075
+
+
+def test_an_impossible_table_stays_out_of_the_pool():
+    ended = table([[40, 30, 20], [35, 35, 10], [3, 2, 1]], "run", "x")
+    beyond = table([[0, 5, 5], [2, 2, 9], [0, 0, 1]], "run", "x")
+    entered = table([[10, 0, 0], [5, 5, 0], [1, 30, 0]], "run", "x")
+
+    def targets(runs):
+        sampling = gs.Censored(beyond[:runs], entered=entered[:runs])
+        return ended[:runs].gs.fit(dim="x", sampling=sampling, target=gs.Pooled("run")).target[:2]
+
+    with warns("left than had entered at run=2"):
+        assert_allclose(targets(3), targets(2))
+
+
+def test_probabilities_that_are_all_0_score_as_a_remainder_of_1():
+    fit = table([4, 3, 1]).gs.fit(sampling=gs.Censored(table([0, 0, 2])))
+    assert_allclose(fit.gs.score(table([0.0, 0, 0]), "log"), -np.log(0.2))
+
+
+def test_a_late_uncertain_cell_does_not_blur_the_replicates_of_early_ones():
+    fit = table([3000, 0, 1]).gs.fit(sampling=gs.Censored(table([6997, 0, 2])), beta=0)
+    found = fit.gs.derive(lambda p: p.isel(x=0), seed=0).ci
+    assert_allclose(found, stats.binomtest(3000, 10_000).proportion_ci(), atol=0.002)

@@ -63,7 +63,7 @@ def test_a_skewed_mean_leans_away_from_its_nearer_limit():
     assert_allclose(fit.gs.describe().ci[0, 1], upper)
     low, high = fit.gs.derive(lambda p: p @ p.x, seed=0).ci
     assert 0 <= low < 1e-9
-    assert 1.2 * 3 * (share + reach) < high < 1.05 * upper
+    assert 0.85 * upper < high < 1.05 * upper
 
 
 def test_an_empty_cell_has_more_room_among_few_clusters():
@@ -203,3 +203,41 @@ def test_many_empty_sets_share_the_error():
 def test_negative_weights_are_named():
     with pytest.raises(ValueError, match="Weights may not be negative"):
         table([6, 2, 0.5]).gs.fit(sampling=gs.Weighted(table([9, 4, 2.5])))
+
+
+@pytest.mark.parametrize("counts", [[0, 5, 0, 0], [0, 1, 4], [3, 9, 4, 6]])
+def test_weights_of_1_give_the_plain_test_of_the_order_at_any_size(counts):
+    found, plain = (
+        table(counts).gs.fit(sampling=s).gs.test() for s in (gs.Weighted(table(counts)), None)
+    )
+    assert_allclose(found.p_value, plain.p_value)
+
+
+@pytest.mark.parametrize("null", ["order", "flat"])
+def test_clusters_that_agree_exactly_are_no_evidence(null):
+    fit = table(np.outer([1, 2, 3], [10, 11, 7]), "c", "x").gs.fit(sampling=BY_C)
+    assert fit.gs.test(null, seed=0).p_value > 0.2
+
+
+def test_balanced_clusters_do_not_shrink_the_bound_of_an_empty_cell():
+    fit = table([[50, 50, 0]] * 9 + [[51, 49, 0]], "c", "x").gs.fit(sampling=BY_C)
+    factor = (stats.t.isf(0.05 / 6, 9) / stats.norm.isf(0.05 / 6)) ** 2
+    expected = clopper_pearson(0, 1000 / factor, 0.05 / 6)[1]
+    assert_allclose(fit.gs.band(method="scaled").ci[2, 1], expected, rtol=0.01)
+
+
+def test_an_empty_tail_still_has_its_noise_under_a_flat_null():
+    counts = table([2, 1, 1, 0, 0])
+    found, plain = (
+        counts.gs.fit(sampling=s).gs.test("flat", seed=0).p_value
+        for s in (gs.Weighted(counts), None)
+    )
+    assert plain / 2.5 < found < plain * 2
+
+
+@pytest.mark.filterwarnings("ignore::gsest_xr.GsestWarning")
+def test_draws_of_alike_cohorts_add_only_the_excess_to_the_models_variance():
+    final = cohorts.simulated(np.full(200, 100), [0.6, 0.4], np.random.default_rng(1))
+    fit = cohorts.fitted(final, beta=0)
+    reach = fit.gs.band(method="monte-carlo", seed=0).critical_value
+    assert_allclose(reach, fit.gs.band().critical_value, rtol=0.02)

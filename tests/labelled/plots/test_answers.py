@@ -1,5 +1,6 @@
 import matplotlib.dates
 import matplotlib.pyplot as plt
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -231,3 +232,11 @@ def test_a_table_without_counts_leaves_an_empty_panel():
         full, empty = answer.gs.plot()
         assert any(np.isfinite(line.get_xydata()).all() for line in full.lines)
         assert not any(np.isfinite(line.get_xydata()).all(axis=1).any() for line in empty.lines)
+
+
+def test_sums_on_a_stack_that_a_graph_orders_are_drawn_as_that_graph():
+    edges = nx.hypercube_graph(3).to_directed().edges
+    lattice = nx.DiGraph((u, v) for u, v in edges if u < v)
+    counts = xr.DataArray(np.arange(8, 0, -1).reshape(2, 2, 2), dims=["a", "b", "c"])
+    counts.stack(node=["a", "b", "c"]).gs.fit(lattice).gs.cdf().gs.plot()
+    assert "(1, 0, 1)" in {text.get_text() for ax in plt.gcf().axes for text in ax.texts}

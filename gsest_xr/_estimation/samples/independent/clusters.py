@@ -36,6 +36,13 @@ class Clusters(Independent):
     sizes: Floats
     stratum: Ints
 
+    def observation(self, counts: Floats) -> Floats:
+        """Clusters may be more alike than chance, but whole totals move by no less than 1."""
+        whole = np.ones(len(counts), bool)
+        if (balanced := self.scale[:, 0] > 1).any():
+            whole[balanced] = ~(self._counts[balanced] % 1).any(axis=(1, 2))
+        return np.broadcast_to(np.maximum(self.scale * whole[:, None], 1), counts.shape)
+
     def folds(self, counts: Floats, number: int | None, seed: int) -> Floats:
         """Hold out each cluster, or each of a `number` of random groups of them.
 

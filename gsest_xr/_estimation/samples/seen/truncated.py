@@ -128,8 +128,8 @@ def _flags(stray: Bools, apart: Bools, unsettled: Bools, unseen: Bools) -> tuple
         Flag(
             stray.max(axis=1),
             "There are counts in cells that observed marks as unseen",
-            "Correct observed, or drop those counts with counts.where(observed, 0). With "
-            "gs.Truncated.until, check the last date, and that delays count from 0.",
+            "Correct observed or, for gs.Truncated.until, the last date. To cut the data as they "
+            "stood then, use counts.where(sampling.observed, 0).",
             cells=stray,
         ),
         Flag(

@@ -107,9 +107,9 @@ def check_alike(
     if (drifts := np.any(drifting, axis=0) & ~cyclic).any():
         warn(
             f"The delays drift along {show(cohort)}{block.tables(drifts)}: cohorts that are close "
-            "in time are more alike than others. The estimate is an average over the whole span, "
-            "and its intervals do not allow for the drift. For the present delays, fit the "
-            "recent cohorts alone."
+            "in time are more alike than others. The estimated delay is an average over the "
+            "whole span, and its band does not allow for the drift. For the present delays, fit "
+            "the recent cohorts alone."
         )
 
 

@@ -24,6 +24,10 @@ class Until:
     cohort: Hashable
     delay: Hashable
 
+    def __call__(self, counts: xr.DataArray) -> xr.DataArray:
+        """Serve as the condition of ``counts.where``, as an array of windows would."""
+        return self.observed(counts, counts)
+
     def observed(self, counts: xr.DataArray, original: xr.DataArray) -> xr.DataArray:
         """Return the windows of `counts`. The labels of `original` say what a delay means."""
         others = [dim for dim in counts.dims if dim != self.cohort]

@@ -52,6 +52,18 @@ class Censoring(WhatWasSeen):
     def causes(self, layout: Layout) -> tuple[Hashable, ...]:
         return tuple(dim for dim in layout.dims if self.time not in (None, str(dim)))
 
+    def poolable(self, arrays: Arrays, own: list[Hashable], layout: Layout) -> xr.Variable | None:
+        """A table with more leaving than entered would take from the others' risk set."""
+        if not self.entered:
+            return None
+        causes = self.causes(layout)
+        (time,) = set(layout.dims) - set(causes)
+        ended = arrays["counts"].variable.sum([*own, *causes])
+        leaving = ended + (arrays["beyond"].variable - arrays["entered"].variable).sum(own)
+        survivors = leaving.sum([time]) - leaving.cumsum([time]) + leaving - ended
+        sound: xr.Variable = (survivors >= -1e-12 * ended.sum([time])).all([time])
+        return sound
+
     def make(self, layout: Layout, totals: Totals, arrays: Arrays, pooled: bool) -> Seen:
         axis = 0 if self.time is None else [*map(str, layout.names)].index(self.time)
         clock = Clock(layout.order.shape, axis)
@@ -104,10 +116,10 @@ class Censored(Sampling):
         times = [axis for axis in layout.axes if axis.dim in given or len(layout.axes) == 1]
         if len(times) != 1 or not times[0].is_line:
             raise ValueError(
-                "gs.Censored needs beyond to have one support dimension, of time, whose cells lie "
-                f"in a line. But the support is {listing(layout.names)}, and beyond has "
-                f"{listing(given)}. Name the time with dim= if the others are separate tables, or "
-                "sum beyond over what is known only when a lifetime ends, such as its cause."
+                "gs.Censored needs one dimension of time, whose cells lie in a line. But the cells "
+                f"are {listing(layout.names)}, and the censored counts have {listing(given)}. If "
+                "there are groups, name the time with dim=. If a dimension is known only when a "
+                "lifetime ends, as its cause is, sum the censored counts over it."
             )
         batch = [dim for dim in table.counts.dims if dim not in (*layout.dims, *own)]
         if given and (lacking := [dim for dim in batch if dim not in given]):

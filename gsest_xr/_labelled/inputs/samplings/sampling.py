@@ -77,6 +77,10 @@ class WhatWasSeen(Answer):
         """Name the support dimensions along which a remainder does not lie after the cells."""
         return ()
 
+    def poolable(self, arrays: Arrays, own: list[Hashable], layout: Layout) -> xr.Variable | None:
+        """Say which tables' labelled `arrays` may be added to other tables', unless all may."""
+        return None
+
     def doubted(self, block: Block, sample: Sample, arrays: Arrays) -> bool:
         """Raise its own doubts, and say whether they explain the shape of the counts."""
         return False
