@@ -54,6 +54,27 @@ def gathered(kind):
 SAVED = {"everything": everything} | {
     kind: partial(gathered, kind) for kind in ("truncated", "censored", "clustered", "weighted")
 }
+
+
+def paired(kind):
+    """One of the fits kept in tests/saved under a pair of samplings, which format 3 added."""
+    cluster, cohort, cell = np.ogrid[:12, :12, :4]
+    table = xr.DataArray((3 * cohort + 5 * cell + cluster * cohort) % 7 + 9 - 2 * cell)
+    table = table.rename(dim_0="k", dim_1="c", dim_2="x")
+    seen, ended = table.c + table.x < 12, table.isel(c=slice(2)).rename(c="cause")
+    beyond, entered = table.isel(c=2) // 2, table.isel(c=3) // 4 * (table.x < 2)
+    censored = gs.Censored(beyond, entered=entered, when="middle")
+    sums = [total.sum("k") * 1.5 for total in (ended, beyond, entered)]
+    weights = gs.Weighted(2 * sums[0], beyond=2 * sums[1], entered=2 * sums[2])
+    counts, sampling = {
+        "truncated clusters": (table * seen, [gs.Truncated(seen, cohort="c"), gs.Clustered("k")]),
+        "censored clusters": (ended, [censored, gs.Clustered("k")]),
+        "censored weights": (sums[0], [gs.Censored(sums[1], entered=sums[2]), weights]),
+    }[kind]
+    return counts.gs.band(sampling=sampling, method="scaled")
+
+
+PAIRS = ("truncated clusters", "censored clusters", "censored weights")
 FITS = {
     "everything": everything,
     "intervals by categories": lambda: counts(INTERVALS, GRADES).gs.fit(dim=["y", "z"]),

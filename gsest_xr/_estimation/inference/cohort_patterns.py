@@ -9,14 +9,12 @@ comes and goes.
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
 from gsest_xr._estimation.arrays import reciprocal
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats, Ints
 
 _REWEIGHTINGS = 6
-_CELLS_AT_ONCE = 2**17  # of a table, since a product turns booleans into floats
 
 
 class Leanings(NamedTuple):
@@ -39,7 +37,7 @@ class Leanings(NamedTuple):
         """
         powers = np.stack([np.ones(pmf.shape), lateness, lateness**2], axis=2)
         counted, total = np.moveaxis(cohorts @ (powers[..., :2] / unit[:, None, None]), 2, 0)
-        parts = tasks.slices(observed.shape[1], _CELLS_AT_ONCE // pmf.shape[1])
+        parts = tasks.pieces(observed.shape[1], 2 * pmf.shape[1])  # booleans become floats
         sums = np.hstack([observed[:, part] @ (pmf[..., None] * powers) for part in parts])
         share, *moments = np.moveaxis(sums, 2, 0)
         mean, square = moments * reciprocal(share)
@@ -58,6 +56,8 @@ class Leanings(NamedTuple):
 
     def p_value(self, pattern: Floats) -> Floats:
         """Test a `pattern` of (cohort, term), whose terms can make a constant."""
+        from scipy import special
+
         weighted = self.weight[:, None] * pattern.T
         values, vectors = np.linalg.eigh(weighted @ pattern)
         values = np.where(values > 1e-10 * values[:, -1:], values, 0)
@@ -74,6 +74,8 @@ class Leanings(NamedTuple):
 
     def serial_p_value(self, steps: Ints) -> Floats:
         """Test whether each cohort resembles the one before, as under a drift of any shape."""
+        from scipy import special
+
         errors = (self.effect * np.sqrt(self.weight))[:, steps.argsort()]
         number = np.maximum(np.count_nonzero(self.weight, axis=1), 1)
         squares = np.maximum(np.sum(errors**2, axis=1), number - 1)  # chance is a floor here too

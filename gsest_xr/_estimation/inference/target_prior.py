@@ -21,7 +21,6 @@ DRAWS_FOR_A_TARGET = 4
 _MOST_DEGREES = 30
 # The pilot is part of the model, so it does not follow the user's seed.
 _PILOT_DRAWS, _PILOT_SEED = 100, 2**31
-_NUMBERS_AT_ONCE = 2**18
 _MOST_ECHO = 0.9
 _LEAST_NOISE = 1e-9  # all counts may lie in one cell
 
@@ -120,7 +119,7 @@ def _calibrated(pairs: Pairs, counts: Floats, target: Floats, beta: float) -> tu
     error are summed over the cells as in a chi-square, as shares of the counts' own variance.
     """
     moments = np.zeros((5, len(counts)))
-    for part in tasks.slices(_PILOT_DRAWS, _NUMBERS_AT_ONCE // len(counts)):
+    for part in tasks.each(tasks.pieces(_PILOT_DRAWS, len(counts)), "draws"):
         raw, drawn = pairs(part.stop - part.start, Streams.of(_PILOT_SEED, part=part.start))
         raw, drawn = raw - counts, drawn - target
         moments += [terms.sum(axis=0) for terms in (raw, drawn, raw**2, raw * drawn, drawn**2)]

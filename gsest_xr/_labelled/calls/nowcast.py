@@ -12,7 +12,6 @@ from gsest_xr._estimation.samples.seen.truncated import TruncatedSeen
 from gsest_xr._labelled.inputs.arguments import check_free, check_probability, check_seed
 from gsest_xr._labelled.inputs.blocks import Block, Part
 from gsest_xr._labelled.inputs.delays.calendar import sequence
-from gsest_xr._labelled.inputs.delays.weights import observation_weight
 from gsest_xr._labelled.messages import show, warn
 from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.bands import with_bounds
@@ -34,13 +33,13 @@ def nowcast(data: xr.Dataset, ci_prob: float, seed: Any) -> xr.Dataset:
     prob = check_probability(ci_prob)
     check_seed(seed)
     fit = reading.read(data)
-    if "observed" not in fit.design.arrays:
+    if not fit.design.seen.dims:
         raise ValueError(
             "nowcast needs a truncated fit, which knows what each cohort has yet to see, and this "
             "one is not. Count by cohort and delay, and fit with "
             "sampling=gs.Truncated.until(last, cohort=..., delay=...)."
         )
-    (cohort,) = (dim for dim in fit.design.dims if dim in fit.data["observed"].dims)
+    (cohort,) = fit.design.seen.dims
     counts = fit.data["counts"]
     dropped = {*fit.layout.dims, *fit.design.dims} - {cohort}
     coords = counts.isel(dict.fromkeys(dropped, 0), drop=True).coords
@@ -49,7 +48,7 @@ def nowcast(data: xr.Dataset, ci_prob: float, seed: Any) -> xr.Dataset:
     sizes = {cohort: counts.sizes[cohort]}
     by_cohort = Part(False, sizes)
     counted, estimate, ci = fit.map(
-        _Nowcast(cohort, prob, tuple(fit.design.arrays)),
+        _Nowcast(cohort, prob),
         [by_cohort._replace(dtype=counts.dtype), by_cohort, Part(False, {**sizes, "ci_bound": 2})],
     )
     counted.attrs = {"long_name": "counted so far"}
@@ -62,12 +61,11 @@ def nowcast(data: xr.Dataset, ci_prob: float, seed: Any) -> xr.Dataset:
 class _Nowcast:
     cohort: Hashable
     prob: float
-    arrays: tuple[str, ...]
 
     def __call__(self, block: Block, tables: Tables) -> list[Floats]:
         sample, seen = tables.sample, cast(TruncatedSeen, tables.sample.seen)
         cohorts, observed = seen.cohorts, seen.observed
-        weight = observation_weight(sample, cohorts, self.arrays)
+        weight = sample.independent.weight(cohorts)
         in_time = sequence(block.labels[self.cohort])
         levels = np.array([0.5, (1 - self.prob) / 2, (1 + self.prob) / 2])
         counted = cohorts.sum(axis=2)

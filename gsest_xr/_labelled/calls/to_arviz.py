@@ -19,7 +19,6 @@ from gsest_xr._types import Floats, Ints, Nodes
 CHAINS = 2  # the fewest for which ArviZ computes r_hat
 _MOST_POSTERIOR_VALUES = 250_000_000
 _MOST_PREDICTIVE_VALUES = 20_000_000
-_VALUES_AT_ONCE = 100_000
 _DESCRIPTION = (
     "Draws from a Dirichlet posterior whose prior is centred on the fit's targets, with the "
     "targets and their weight drawn too. Their intervals are pointwise, not a confidence band."
@@ -105,7 +104,7 @@ def _draw(
                 cells = drawing.predictive(chances, positions[row], sizes[row], streams.own)
                 predicted[part, ends[row] - sizes[row] : ends[row]] = cells
 
-        groups = max(1, _VALUES_AT_ONCE // (layout.order.size + sizes[row]) // DRAWS_FOR_A_TARGET)
+        groups = max(1, tasks.room(3 * int(layout.order.size + sizes[row])) // DRAWS_FOR_A_TARGET)
         parts = tasks.slices(draws, groups * DRAWS_FOR_A_TARGET)
         tasks.run(fill, parts, "draws", threaded=threaded and len(parts) > 1)
 

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from gsest_xr._labelled.calls.band import corrected
 from gsest_xr._labelled.inputs import graphs
 from gsest_xr._labelled.inputs.labels.door import normalised
 from gsest_xr._labelled.inputs.labels.indexes import Index, as_index, as_text, locate
@@ -28,7 +29,7 @@ def to_graph(data: xr.Dataset, graph: Any) -> Any:
             f"graph must come from igraph or NetworkX, not be a {type(graph).__name__}. "
             + _NO_ARGUMENT
         )
-    data, layout, labels = _one_table(data)
+    data, layout, labels = _one_table(corrected(data))
     columns = _columns(data, layout)
     if graph is None:
         return _new_graph(data, layout, labels, columns)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from tests.cases import digraph, table
-from tests.fits import SAVED, everything
+from tests.fits import PAIRS, SAVED, everything, paired
 
 FOLDER = Path(__file__).parents[2] / "saved"
 
@@ -16,7 +16,7 @@ FOLDER = Path(__file__).parents[2] / "saved"
 def answers(fit):
     """Call every method that returns numbers, and that the fit allows."""
     plain = "gs_sampling" not in fit
-    dim = "z" if plain else None
+    dim = "z" if plain else "x"
     results = [fit.gs.band(method=m).ci for m in ["asymptotic", *["exact", "monotone"] * plain]]
     results += [fit.gs.summary(fmt="xarray").pmf, fit.gs.score(fit.empirical)]
     results += [fit.gs.describe(dim, seed=0).ci, fit.gs.derive(lambda p: p, draws=50, seed=0).ci]
@@ -62,6 +62,14 @@ def test_format_2_opens(name):
         xr.testing.assert_allclose(shown(saved), shown(fresh))
         saved = saved.drop_vars("critical_value").assign(ci=fresh.ci)
     assert_whole(saved, fresh)
+
+
+@pytest.mark.filterwarnings("ignore::gsest_xr.GsestWarning")
+@pytest.mark.parametrize("name", PAIRS)
+def test_format_3_opens(name):
+    saved = xr.load_dataset(FOLDER / "format_3.nc", group=name)
+    assert saved.attrs["gsest_xr_format_version"] == 3
+    assert_whole(saved, paired(name))
 
 
 def test_a_newer_format_is_refused():

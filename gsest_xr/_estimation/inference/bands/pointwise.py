@@ -17,7 +17,6 @@ from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
 _IN_A_TAIL = 50
-_NUMBERS_AT_ONCE = 2**18
 _FEWEST_GROUPS_AT_ONCE = 6  # or merging the tails would take longer than drawing
 
 
@@ -60,7 +59,7 @@ def _one_round(model: Posterior, numbers: range, prob: float, seed: int) -> Floa
     # On average, the k-th least of m draws has the share k / (m + 1) of the law below it.
     rank = max(1, (len(numbers) + 1) * (1 - prob) / 2)
     kept, cells = min(int(rank) + 1, len(numbers)), model.table.counts.shape[1]
-    groups = max(_FEWEST_GROUPS_AT_ONCE, _NUMBERS_AT_ONCE // cells // DRAWS_FOR_A_TARGET)
+    groups = max(_FEWEST_GROUPS_AT_ONCE, tasks.room(cells) // DRAWS_FOR_A_TARGET)
     tails = np.full((2, cells, kept), np.inf)  # the upper one negated
 
     def merge(part: slice) -> None:

@@ -6,7 +6,6 @@ a single unknown, the result is a sum over its values.
 """
 
 import numpy as np
-from scipy import special
 
 from gsest_xr._estimation.inference.nowcast.neighbours import Guess, guess
 from gsest_xr._estimation.inference.nowcast.shares import Shares, seen_shares
@@ -42,6 +41,8 @@ def still_to_come(cohorts: Floats, observed: Bools, pmf: Floats, levels: Floats)
 
 def _quantiles(counted: Floats, shares: Shares, prior: Guess, levels: Floats) -> Floats:
     """Sum the chances over runs of whole numbers, which are single where the numbers are small."""
+    from scipy import special
+
     edges = _edges(counted, shares, prior)
     widths = np.diff(edges)
     row, run = np.nonzero(widths)

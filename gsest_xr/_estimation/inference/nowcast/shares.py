@@ -7,7 +7,6 @@ from the cohorts that have seen that window and more.
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import special
 
 from gsest_xr._estimation.arrays import reciprocal
 from gsest_xr._solvers import tasks
@@ -15,7 +14,6 @@ from gsest_xr._types import Bools, Floats, Ints
 
 # The spread is itself an estimate, and is averaged over by Gauss-Hermite quadrature.
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
-_NUMBERS_AT_ONCE = 2**20
 _REWEIGHTINGS = 4
 _MOST_CORRELATION = 0.99  # at 1 a cohort is seen wholly or not at all, which no beta can say
 
@@ -40,6 +38,8 @@ class Shares(NamedTuple):
 
     def log_chance(self, counted: Floats, rest: Floats) -> Floats:
         """Return the log chance of seeing `counted` out of ``counted + rest``."""
+        from scipy import special
+
         total = 1 / self.correlation.T - 1
         a, b = self.mean * total, (1 - self.mean) * total
         ways = -special.betaln(counted + 1, rest + 1) - np.log1p(counted + rest)
@@ -59,7 +59,7 @@ def seen_shares(cohorts: Floats, observed: Bools, pmf: Floats) -> Shares:
     keys = packed.view(f"V{packed.shape[1]}")[:, 0]
     _, first, window = np.unique(keys, return_index=True, return_inverse=True)
     means, correlations = np.empty(len(first)), np.empty((len(first), len(_NODES)))
-    for part in tasks.slices(len(first), _NUMBERS_AT_ONCE // len(cohorts)):
+    for part in tasks.each(tasks.pieces(len(first), len(cohorts)), "windows"):
         means[part], correlations[part] = table.shares(observed[partial[first[part]]].astype(float))
     mean[partial], correlation[partial] = means[window], correlations[window]
     return Shares(mean, correlation)
@@ -113,6 +113,8 @@ class _Table(NamedTuple):
         ``1 + lever * correlation``. It has a say as far as it has seen what the window has not.
         Where delays drift, cohorts in a row err alike; the length of such runs is returned too.
         """
+        from scipy import special
+
         counted, reach = self.cohorts.sum(axis=1), self.observed @ self.pmf
         share = (windows @ self.pmf)[:, None]
         wider = (windows @ self.observed.T == windows.sum(axis=1, keepdims=True)) & (

@@ -43,6 +43,12 @@ class Clusters(Independent):
             whole[balanced] = ~(self._counts[balanced] % 1).any(axis=(1, 2))
         return np.broadcast_to(np.maximum(self.scale * whole[:, None], 1), counts.shape)
 
+    def weight(self, totals: Floats) -> Floats:
+        """Without squares, it is a guess that errs on the small side."""
+        whole = (totals == np.rint(totals)).all(axis=(1, 2))
+        least = totals.min(axis=(1, 2), where=totals > 0, initial=np.inf)
+        return np.where(whole, 1, np.minimum(least, super().weight(totals)))
+
     def folds(self, counts: Floats, number: int | None, seed: int) -> Floats:
         """Hold out each cluster, or each of a `number` of random groups of them.
 

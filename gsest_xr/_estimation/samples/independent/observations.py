@@ -29,6 +29,12 @@ class Independent(ByTable):
         """Say how much of each cell's count one observation makes up."""
         return np.broadcast_to(1.0, counts.shape)
 
+    def weight(self, totals: Floats) -> Floats:
+        """Return the weight of one observation in each table of `totals`, as (table, any, cell)."""
+        if self.scale is None:
+            return np.ones(len(totals))
+        return np.asarray(1 / np.where(self.scale > 0, self.scale, 1)[:, 0])
+
     def folds(self, counts: Floats, number: int | None, seed: int) -> Floats | None:
         """Split `counts` into (table, fold, cell), or return None to hold out each observation."""
         if number is None:

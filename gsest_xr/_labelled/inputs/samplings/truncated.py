@@ -15,7 +15,6 @@ from gsest_xr._labelled.inputs.alignment import aligned, like_input
 from gsest_xr._labelled.inputs.blocks import Block
 from gsest_xr._labelled.inputs.delays import doubts
 from gsest_xr._labelled.inputs.delays.until import Until
-from gsest_xr._labelled.inputs.delays.weights import observation_weight
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.samplings.sampling import Arrays, Role, Sampling, Table, WhatWasSeen
 from gsest_xr._labelled.inputs.values import refuse
@@ -49,7 +48,7 @@ class Truncation(WhatWasSeen):
 
     def doubted(self, block: Block, sample: Sample, arrays: Arrays) -> bool:
         seen, (cohort,) = cast(TruncatedSeen, sample.seen), self.dims
-        unit = observation_weight(sample, seen.cohorts, arrays)
+        unit = sample.independent.weight(seen.cohorts)
         if doubts.check_running_totals(block, seen.cohorts, seen.observed, unit):
             return True
         pmf = np.nan_to_num(sample.empirical)
