@@ -105,7 +105,7 @@ def by_refitting(
     """Refit every member without each of the `folds`, or without one observation of each cell.
 
     There may be several tables only if there are folds, and all members are `blockwise`. Where
-    one fold fills a piece of work, only what `shorten` leaves of it is kept.
+    the folds fill several pieces of work, only what `shorten` leaves of each is kept.
     """
     counts, measure = sample.counts, sample.exposed_measure
     per_measure = reciprocal(sample.scoring_measure)
@@ -115,7 +115,8 @@ def by_refitting(
     else:
         cell = np.broadcast_to(np.arange(order.size), folds.shape)
         times, unit_per_measure = folds, np.broadcast_to(per_measure[:, None], folds.shape)
-    is_large = folds is not None and tasks.room(NUMBERS_FOR_A_CELL * order.size) == 1
+    parts = tasks.pieces(times.shape[1], NUMBERS_FOR_A_CELL * order.size)
+    is_large = folds is not None and len(parts) > 1
 
     def forecast(part: slice) -> HeldOut:
         own = cell[0, part, 0]
@@ -139,7 +140,6 @@ def by_refitting(
         held = HeldOut(*units, raw, lifts, *products)
         return shorten(held) if is_large else held
 
-    parts = tasks.pieces(times.shape[1], NUMBERS_FOR_A_CELL * order.size)
     threaded = len(parts) > 1 and all(member.thread_safe for member in members)
     numbers = (2 * len(members) + NUMBERS_FOR_A_CELL) * order.size
     return _joined(tasks.run(forecast, parts, "refits", threaded=threaded, numbers=numbers))

@@ -30,10 +30,19 @@ class Posterior(NamedTuple):
 
     @classmethod
     def of(
-        cls, table: Sample, order: Order, members: Sequence[Member], beta: Floats, pmf: Floats
+        cls,
+        table: Sample,
+        order: Order,
+        members: Sequence[Member],
+        beta: Floats,
+        pmf: Floats,
+        together: bool = True,
     ) -> "Posterior":
-        """The `members` are adapted to the table, and `beta` and `pmf` are as fitted."""
-        raw = cls(table, Replicates.of(table), WeakPrior.of(table, order))
+        """The `members` are adapted to the table, and `beta` and `pmf` are as fitted.
+
+        Drawing tables `together` keeps their covariance, at the cost of a multiplier for each unit.
+        """
+        raw = cls(table, Replicates.of(table, together=together), WeakPrior.of(table, order))
         if not (beta.any() and table.counts.any()):
             return raw
         return raw._replace(target_prior=TargetPrior.of(table, order, members, beta, pmf, raw.draw))

@@ -78,10 +78,10 @@ class Replicates:
     errors: Errors
 
     @classmethod
-    def of(cls, table: Sample, level: int | None = None) -> "Replicates":
+    def of(cls, table: Sample, level: int | None = None, together: bool = True) -> "Replicates":
         """Draw by all levels with Student's t, or by one `level` with normal errors."""
         levels = table.levels() if level is None else (table.levels()[level],)
-        return cls(table, Errors(levels, _OUTCOMES, together=True, student=level is None))
+        return cls(table, Errors(levels, _OUTCOMES, together=together, student=level is None))
 
     def draw(
         self, draws: int, streams: Streams, prior: Floats, level: float = 1, scale: float = 1

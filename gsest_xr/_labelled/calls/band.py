@@ -125,7 +125,8 @@ def _bands(
         )
         if mixtures:
             numbers, safe = np.arange(len(ci))[rows].tolist(), not mixtures.functions
-            request = request._replace(posteriors=Posteriors(mixtures.posterior, numbers, safe))
+            alone = partial(mixtures.posterior, together=False)
+            request = request._replace(posteriors=Posteriors(alone, numbers, safe))
         ci[rows, 0], ci[rows, 1], critical[rows] = bands.band(made.method, request)
 
     if (crossed := sample.counted & np.isnan(ci[:, 0, 0])).any():

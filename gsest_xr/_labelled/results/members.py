@@ -43,10 +43,12 @@ class Mixtures:
                 found.append((targets.lent if source == "pooled" else targets.given)(name, saved))
         return found
 
-    def posterior(self, row: int) -> Posterior:
+    def posterior(self, row: int, together: bool = True) -> Posterior:
         tables, table = self.tables, self.tables.sample.take([row])
         members = adapted(self.members(row), table)
-        return Posterior.of(table, tables.order(row), members, self.beta[row], tables.pmf[row])
+        return Posterior.of(
+            table, tables.order(row), members, self.beta[row], tables.pmf[row], together
+        )
 
     def _check_function(self, member: Member, table: Sample, row: int, saved: Floats) -> None:
         order = self.tables.order(row)

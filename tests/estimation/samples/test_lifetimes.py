@@ -10,7 +10,9 @@ from scipy import stats
 
 import gsest_xr as gs
 from gsest_xr._estimation.inference import variance
-from gsest_xr._estimation.samples.influence import Sums
+from gsest_xr._estimation.samples.independent.observations import ByObservation
+from gsest_xr._estimation.samples.influence import CELLS, Level, Sums
+from gsest_xr._estimation.samples.seen.censored import Clock, censored
 from gsest_xr._labelled.results import reading
 from tests import lives
 from tests.cases import any_direction, table
@@ -361,3 +363,35 @@ def test_a_late_uncertain_cell_does_not_blur_the_replicates_of_early_ones():
     fit = table([3000, 0, 1]).gs.fit(sampling=gs.Censored(table([6997, 0, 2])), beta=0)
     found = fit.gs.derive(lambda p: p.isel(x=0), seed=0).ci
     assert_allclose(found, stats.binomtest(3000, 10_000).proportion_ci(), atol=0.002)
+
+
+@pytest.mark.filterwarnings("ignore:No observation was followed")
+def test_past_the_last_follow_up_a_cause_may_take_all_that_the_other_leaves():
+    ended = xr.DataArray([[60, 0], [30, 0]], dims=["cause", "time"])
+    beyond = xr.DataArray([40, 0], dims="time")
+    fit = ended.gs.fit(
+        order="product", direction={"cause": "none"}, sampling=gs.Censored(beyond), beta=0.0
+    )
+    ci = fit.gs.cdf().ci.transpose("ci_bound", "cause", "time").values
+    assert_allclose(ci[1, :, 1], 1 - ci[0, ::-1, 0], atol=1e-9)
+
+
+@pytest.mark.parametrize("missed", [0, 0.5, 1])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_variance_in_one_pass_is_the_sum_of_squared_influences(missed, weighted):
+    rng, (tables, steps, causes, people) = np.random.default_rng(0), (5, 7, 2, 40)
+    totals = np.zeros((2, 3, tables, steps, causes))
+    for row, _ in np.ndindex(tables, people):
+        last, weight = rng.integers(steps), rng.gamma(2) if weighted else 1
+        powers = np.array([weight, weight**2])
+        if rng.random() < 0.7:
+            totals[:, 0, row, last, rng.integers(causes)] += powers
+        else:
+            totals[:, 1, row, last] += powers[:, None]
+        if (entry := rng.integers(-1, last)) >= 0:
+            totals[:, 2, row, entry] += powers[:, None]
+    sums, squares = totals.reshape(2, 3, tables, -1)
+    seen = censored(*sums, clock=Clock((steps, causes), 0), missed=missed)
+    level = ByObservation(seen, tuple(squares) if weighted else None)
+    assert seen.counted.any()
+    assert_allclose(level.variance(CELLS), Level.variance(level, CELLS), atol=1e-14)

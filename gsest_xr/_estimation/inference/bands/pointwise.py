@@ -18,6 +18,7 @@ from gsest_xr._types import Floats
 
 _IN_A_TAIL = 50
 _FEWEST_GROUPS_AT_ONCE = 6  # or merging the tails would take longer than drawing
+_MOST_NUMBERS_AT_ONCE = 2**23  # a draw has a dozen temporaries
 
 
 class Posteriors(NamedTuple):
@@ -60,14 +61,16 @@ def _one_round(model: Posterior, numbers: range, prob: float, seed: int) -> Floa
     rank = max(1, (len(numbers) + 1) * (1 - prob) / 2)
     kept, cells = min(int(rank) + 1, len(numbers)), model.table.counts.shape[1]
     groups = max(_FEWEST_GROUPS_AT_ONCE, tasks.room(cells) // DRAWS_FOR_A_TARGET)
+    groups = min(groups, max(1, _MOST_NUMBERS_AT_ONCE // cells // DRAWS_FOR_A_TARGET))
     tails = np.full((2, cells, kept), np.inf)  # the upper one negated
 
     def merge(part: slice) -> None:
         drawn = model.draw(len(numbers[part]), Streams.of(seed, part=numbers[part.start])).T
-        for tail, signed in zip(tails, (drawn, -drawn), strict=True):
-            both = np.hstack([tail, signed])
-            both.partition(kept - 1)
-            tail[:] = both[:, :kept]
+        for some in tasks.pieces(cells, kept + drawn.shape[1]):
+            for tail, sign in zip(tails, (1, -1), strict=True):
+                both = np.hstack([tail[some], sign * drawn[some]])
+                both.partition(kept - 1)
+                tail[some] = both[:, :kept]
 
     parts = tasks.slices(len(numbers), groups * DRAWS_FOR_A_TARGET)
     tasks.run(merge, parts, "draws", threaded=False)

@@ -107,7 +107,14 @@ def scaled_sums(sample: Sample, centre: Floats, sums: OrderSums, prob: float) ->
     empty = np.count_nonzero((centre == 0) & (sums(sample.measure) > 0), axis=1) / sums.longest_line
     tails = (1 / (1 / tail + empty / alone))[:, None]
     steps = _steps(sample, centre, sums, variance.missable(found, tails))
-    return _rising(variance.share_bounds(centre, found, tails, steps), sums)
+    bounds = variance.share_bounds(centre, found, tails, steps)
+    if sums.tail == "lower" and (is_open := sums(1.0 * sample.seen.unexposed) > 0).any():
+        # Past the last follow-up a cause may take all the remainder. The other causes limit that.
+        most = (centre + sample.seen.remainder(sample.empirical)[:, None]).clip(None, 1)
+        reach = variance.spread(sample.levels(), _outside(sums)).reach(tails)
+        upper = variance.korn_graubard(most, variance.WHOLE, reach, tails).upper
+        bounds = Span(bounds.lower, np.maximum(bounds.upper, upper * is_open))
+    return _rising(bounds, sums)
 
 
 def _by_table(
@@ -120,8 +127,10 @@ def _by_table(
 
 def _linear(sums: OrderSums) -> Sums:
     """An upper tail holds any remainder, so it errs as the cells outside it do."""
-    if sums.tail == "lower":
-        return Sums.shares(sums)
+    return Sums.shares(sums) if sums.tail == "lower" else _outside(sums)
+
+
+def _outside(sums: OrderSums) -> Sums:
     return Sums.shares(lambda values: values.sum(axis=-1, keepdims=True) - sums(values))
 
 

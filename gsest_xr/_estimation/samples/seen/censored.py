@@ -10,10 +10,11 @@ import numpy as np
 
 from gsest_xr._estimation.arrays import after, before, proportions, reciprocal, with_column
 from gsest_xr._estimation.samples.by_table import Flag, Totals, failed
-from gsest_xr._estimation.samples.influence import Sums, Units
+from gsest_xr._estimation.samples.influence import CELLS, Sums, Units
 from gsest_xr._estimation.samples.jackknife import Residuals
 from gsest_xr._estimation.samples.seen.complete import Chances, Seen
 from gsest_xr._estimation.samples.seen.risk_set import RiskSet, product_limit
+from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
 # The share of its last cell for which a censored observation was not at risk.
@@ -93,8 +94,12 @@ class CensoredSeen(Seen):
         found = risk.observations(self.clock.risk_set(squares, risk.missed) if squares else risk)
         return found.mapped(self.clock.to_cells)
 
-    def closed_variance(self, squares: Totals | None, sums: Sums) -> None:
-        return None
+    def closed_variance(self, squares: Totals | None, sums: Sums) -> Floats | None:
+        if sums is not CELLS:
+            return None
+        risk, clock = self.risk, self.clock
+        found = risk.variance(clock.risk_set(squares, risk.missed) if squares else risk)
+        return np.where(self.counted[:, None], clock.to_cells(found), 0)
 
     @cached_property
     def outcome_exposure(self) -> Floats:
@@ -152,7 +157,7 @@ class CensoredSeen(Seen):
         first_cause = np.arange(risk.ended.shape[2]) == 0
         both = np.concatenate([self.counts, clock.to_cells(risk.beyond[..., None] * first_cause)])
         kinds, chances = np.nonzero(both), []
-        for kind in zip(*kinds, strict=True):
+        for kind in tasks.each([*zip(*kinds, strict=True)], "exact refits"):
             rest = both.copy()
             rest[kind] -= 1
             seen = censored(rest[:1], rest[1:], clock=clock, missed=risk.missed)

@@ -88,9 +88,7 @@ class RiskSet(ByTable):
         from scipy.linalg import solve_banded
 
         steps, causes = self.ended.shape[1:]
-        leaving = squares._ends + squares.beyond - squares.entered
-        later = after(leaving)[0].clip(0)
-        stayed = 1 - (squares.entered[0] * reciprocal(later)).clip(0, 1)
+        (later,), (stayed,) = squares._later
         kinds = [squares.ended.ravel(), squares.beyond[0], later * stayed * (1 - stayed)]
         noise = np.sqrt(np.concatenate(kinds))
         present = np.flatnonzero(noise)
@@ -110,6 +108,40 @@ class RiskSet(ByTable):
             return np.asarray(self.errors((ended - self.hazard * at_risk[..., None])[None])[0])
 
         return Units.combined_by(len(present), combine)
+
+    def variance(self, squares: "RiskSet") -> Floats:
+        """Add up the squared influences of `observations` on each cell, in one pass over the steps.
+
+        A step's residual is tied to those of earlier steps only by the number at risk in it.
+        """
+        from scipy.linalg import solve_banded
+
+        later, stayed = squares._later
+        hazard, total = self.hazard, self.hazard.sum(axis=2)
+        per_survivor, per_risk = reciprocal(self.survivors), reciprocal(self.at_risk)[..., None]
+        certain, share = squares._ends + stayed * later, 1 - self.missed
+        # The variance of those at risk, and its covariance with those who began the step.
+        at_risk, began = (certain + part * squares.beyond for part in (share**2, share))
+
+        # How much less has been lost before a step, for each one more who began it.
+        links = np.array([np.ones(stayed.shape), -stayed])
+        links[1, :, -1] = 0  # between tables
+        gained = np.pad((stayed * total * per_survivor)[:, :-1], ((0, 0), (1, 0)))
+        spared = solve_banded((1, 0), links.reshape(2, -1), gained.ravel(), check_finite=False)
+        spared = spared.reshape(stayed.shape)
+
+        tie = spared[..., None] * (squares.ended - hazard * began[..., None])
+        in_step = squares._ends * (1 - 2 * total) + total**2 * at_risk
+        lost = before(per_survivor * (in_step * per_survivor - 2 * tie.sum(axis=2)))
+        own = squares.ended * (1 - 2 * hazard) + hazard**2 * at_risk[..., None]
+        found = own * per_risk**2 + hazard * (hazard * lost[..., None] + 2 * tie * per_risk)
+        return np.asarray(self.reached[..., None] ** 2 * found.clip(0))
+
+    @property
+    def _later(self) -> tuple[Floats, Floats]:
+        """Those who began the next step, and the share of them who did not enter only then."""
+        later = after(self._ends + self.beyond - self.entered).clip(0)
+        return later, 1 - (self.entered * reciprocal(later)).clip(0, 1)
 
     @cached_property
     def _ends(self) -> Floats:

@@ -68,7 +68,7 @@ class TruncatedSeen(Seen):
         """Observations run by cell, and within a cell by cohort. Each is given its window."""
         cohorts, observed, chances = self.cohorts[0], self.observed[0], {}
         distinct, counts = windows.distinct(cohorts, observed)
-        for window, cell in np.argwhere(counts):
+        for window, cell in tasks.each([*np.argwhere(counts)], "exact refits"):
             rest, seen = counts.copy(), distinct[window]
             rest[window, cell] -= 1
             p = forecast(truncated(rest[None], observed=distinct[None]))[0]
