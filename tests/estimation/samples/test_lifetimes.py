@@ -395,3 +395,10 @@ def test_the_variance_in_one_pass_is_the_sum_of_squared_influences(missed, weigh
     level = ByObservation(seen, tuple(squares) if weighted else None)
     assert seen.counted.any()
     assert_allclose(level.variance(CELLS), Level.variance(level, CELLS), atol=1e-14)
+
+
+def test_a_lone_survivor_bounds_survival_no_better_than_one_binomial_trial():
+    ended, beyond = (xr.DataArray(row, dims="time") for row in ([50, 0], [49, 1]))
+    ci = ended.gs.fit(sampling=gs.Censored(beyond), beta=0.0).gs.cdf(method="scaled").ci
+    hazard = stats.binomtest(0, 1).proportion_ci().high
+    assert ci.isel(time=1, ci_bound=1) >= 0.5 + 0.5 * hazard - 1e-9

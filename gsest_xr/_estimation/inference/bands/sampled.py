@@ -144,6 +144,8 @@ def _steps(sample: Sample, centre: Floats, sums: OrderSums, observations: Floats
         return np.pad(found, ((0, 0), (1, 0)))[:, :-1] if inside else found
 
     step, of_rest = sample.steps(observations), sample.steps(observations, of_rest=True)
+    # With n at risk, 1 - exp(-observations / n) is Clopper and Pearson's bound for a count of 0.
+    of_rest = np.where(of_rest < 1, -np.expm1(-of_rest * reciprocal(1 - of_rest)), 1)
     rest = 1 - centre if sums.tail == "lower" else centre
     early = np.minimum(up_to(of_rest), up_to(of_rest * sample.seen.reached) / rest.clip(1e-12))
     # A lifetime that outlasts a cell needs only to have been followed that far.
