@@ -37,8 +37,15 @@ def test_an_old_fit_refits_its_members(old):
         mass += beta * targets.named(name, GRID).apply(rest, np.ones(GRID.size), GRID)
     points = np.log(mass[np.arange(len(cells)), cells] / (counts.sum() - 1)).repeat(counts[cells])
     assert_allclose(old.gs.loo().se, np.sqrt(len(points) * points.var()))
-    draws = old.gs.to_arviz(400, seed=0).posterior["pmf"]
-    assert_allclose(draws.mean(["chain", "draw"]), old.pmf, atol=0.01)
+    # The draws allow for the members' bias, so they centre between the estimate and the counts.
+    draws, raw = (
+        fit.gs.to_arviz(400, seed=0).posterior["pmf"].stack(sample=["chain", "draw"])
+        for fit in (old, old.counts.gs.fit(order="product", beta=0.0))
+    )
+    off, raw_off = (abs(drawn.mean("sample") - old.pmf) for drawn in (draws, raw))
+    assert (off < draws.std("sample")).all()
+    assert off.sum() < 0.75 * raw_off.sum()
+    assert draws.var("sample").sum() < 0.75 * raw.var("sample").sum()
 
 
 @pytest.mark.parametrize("alone", [True, False])

@@ -108,7 +108,8 @@ def scaled_sums(sample: Sample, centre: Floats, sums: OrderSums, prob: float) ->
     tails = (1 / (1 / tail + empty / alone))[:, None]
     steps = _steps(sample, centre, sums, variance.missable(found, tails))
     bounds = variance.share_bounds(centre, found, tails, steps)
-    if sums.tail == "lower" and (is_open := sums(1.0 * sample.seen.unexposed) > 0).any():
+    is_open = sums(np.where(sample.seen.unexposed, 1.0, np.zeros(centre.shape))) > 0
+    if sums.tail == "lower" and is_open.any():
         # Past the last follow-up a cause may take all the remainder. The other causes limit that.
         most = (centre + sample.seen.remainder(sample.empirical)[:, None]).clip(None, 1)
         reach = variance.spread(sample.levels(), _outside(sums)).reach(tails)
