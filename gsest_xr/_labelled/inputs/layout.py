@@ -9,7 +9,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gsest_xr._labelled.messages import listing
 from gsest_xr._solvers.order import Factor, Order
 from gsest_xr._types import Ints
 
@@ -80,14 +79,6 @@ class Layout:
     @property
     def is_line(self) -> bool:
         return len(self.axes) == 1 and self.axes[0].is_line
-
-    def check_line(self, user: str) -> None:
-        if not self.is_line:
-            raise ValueError(
-                f"{user} needs one support dimension whose cells lie in a line, but the support is "
-                f"{listing(self.names)}, with no such order. Fit one ordered dimension: name it "
-                "with dim=, or sum the counts over the others."
-            )
 
     def to_cells(self, array: NDArray[Any]) -> NDArray[Any]:
         """Flatten the last axes, which are `dims`, into cells. Cells without a label get 0."""

@@ -47,7 +47,7 @@ def sidak_reach(sample: Sample, prob: float) -> Floats:
 
 def simulated_reach(sample: Sample, prob: float, draws: int, seed: int) -> Floats:
     """Return the `prob` quantile of each table's largest error in a cell."""
-    return _by_table(sample, lambda table: Errors(table.levels()).largest(1, prob, draws, seed))
+    return _by_table(sample, lambda t, _: Errors(t.levels()).largest(1, prob, draws, seed))
 
 
 def of_one_width(sample: Sample, reach: Floats, prob: float) -> Span:
@@ -79,7 +79,9 @@ def _missed(sample: Sample, observations: Floats | float) -> Span:
 def sums_of_one_width(sample: Sample, centre: Floats, sums: OrderSums, prob: float) -> Span:
     """Reach as far as the largest error does, from where one more observation could put a sum."""
     linear = _linear(sums)
-    reach = _by_table(sample, lambda t: Errors(t.levels(), linear).largest(1, prob, _DRAWS, _SEED))
+    reach = _by_table(
+        sample, lambda t, _: Errors(t.levels(), linear).largest(1, prob, _DRAWS, _SEED)
+    )
     one, several = (
         intervals.moved(centre, _steps(sample, centre, sums, more))
         for more in (1, intervals.missable(prob))
@@ -95,14 +97,14 @@ def scaled_sums(sample: Sample, centre: Floats, sums: OrderSums, prob: float) ->
     linear = _linear(sums)
     found = variance.spread(sample.levels(), linear)
     varies = found.variance > 1e-24
-    scales = iter(reciprocal(np.sqrt(found.variance)) * varies)
+    scales = reciprocal(np.sqrt(found.variance)) * varies
 
-    def critical_value(table: Sample) -> float:
+    def critical_value(table: Sample, row: int) -> float:
         errors = Errors(table.levels(), linear, student=False)
-        return errors.largest(next(scales), prob, _DRAWS, _SEED)
+        return errors.largest(scales[row], prob, _DRAWS, _SEED)
 
     alone = (1 - prob) / 2
-    tail = np.minimum(ndtr(-_by_table(sample, critical_value, threaded=False)), alone)
+    tail = np.minimum(ndtr(-_by_table(sample, critical_value)), alone)
     # The errors say nothing of empty sets, which count as independent unless they are nested.
     empty = np.count_nonzero((centre == 0) & (sums(sample.measure) > 0), axis=1) / sums.longest_line
     tails = (1 / (1 / tail + empty / alone))[:, None]
@@ -118,11 +120,9 @@ def scaled_sums(sample: Sample, centre: Floats, sums: OrderSums, prob: float) ->
     return _rising(bounds, sums)
 
 
-def _by_table(
-    sample: Sample, function: Callable[[Sample], float], threaded: bool | None = None
-) -> Floats:
+def _by_table(sample: Sample, function: Callable[[Sample, int], float]) -> Floats:
     rows = tasks.slices(len(sample.n), 1)
-    found = tasks.run(lambda row: function(sample.take(row)), rows, "tables", threaded=threaded)
+    found = tasks.run(lambda row: function(sample.take(row), row.start), rows, "tables")
     return np.array(found)
 
 
