@@ -30,7 +30,9 @@ class Ruler(NamedTuple):
     def margin(self, order: Order, values: Floats) -> Floats:
         """Sum (..., cell) onto the places."""
         margin = order.margin(values.reshape(-1, order.size), self.axis)
-        return margin.take(self.places, axis=1).reshape(*values.shape[:-1], -1)
+        if not np.array_equal(self.places, np.arange(margin.shape[1])):
+            margin = margin.take(self.places, axis=1)
+        return margin.reshape(*values.shape[:-1], -1)
 
     def greatest(self, order: Order, outcomes: Floats) -> Floats:
         """Reduce (table, outcome) to each place's greatest value, and then the remainder's."""

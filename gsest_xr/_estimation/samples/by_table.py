@@ -42,8 +42,18 @@ class ByTable:
 
     def take(self, rows: Any) -> Self:
         """Return some of the tables. Their flags have been reported, and stay behind."""
+        rows = _as_slice(rows)
         parts = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "flags"}
         return replace(self, flags=(), **{k: taken(v, rows) for k, v in parts.items()})
+
+
+def _as_slice(rows: Any) -> Any:
+    """Consecutive rows need no copy."""
+    if isinstance(rows, slice):
+        return rows
+    numbers = np.flatnonzero(rows) if np.asarray(rows).dtype == bool else np.asarray(rows)
+    consecutive = len(numbers) and numbers[0] >= 0 and (np.diff(numbers) == 1).all()
+    return slice(numbers[0], numbers[-1] + 1) if consecutive else rows
 
 
 def taken(value: Any, rows: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import reciprocal
+from gsest_xr._estimation.arrays import reciprocal, summed
 from gsest_xr._estimation.samples.influence import Level, Units
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats, Ints
@@ -21,7 +21,8 @@ from gsest_xr._types import Floats, Ints
 class Residuals(NamedTuple):
     """Each group's `residual` and what it had `exposed`, as (table, group, cell).
 
-    `errors` maps residuals to errors in the distribution.
+    The residuals are a new array, and add up to 0 over the groups, since the rates are those of all
+    groups together. `errors` maps them to errors in the distribution, and may overwrite them.
     """
 
     residual: Floats
@@ -56,25 +57,49 @@ class Jackknife(Level):
 
     def influences(self) -> Iterator[tuple[slice, Floats]]:
         tables, groups = self.stratum.shape
-        for rows in tasks.each(tasks.pieces(tables, 3 * groups * self.cells), "variances"):
+        if tables <= tasks.room(groups * self.cells):
+            yield slice(0, tables), self._of_all_tables
+            return
+        for rows in tasks.each(tasks.pieces(tables, 2 * groups * self.cells), "variances"):
             yield rows, self._influence(rows)
+
+    @cached_property
+    def _of_all_tables(self) -> Floats:
+        """Tables that fit in one piece keep their influences for the next question."""
+        influence = self._influence(slice(None))
+        influence.flags.writeable = False
+        return influence
+
+    @cached_property
+    def _stretch(self) -> Floats:
+        return stretch(self.stratum)[..., None]
 
     def _influence(self, rows: slice) -> Floats:
         (residual, exposed, errors), stratum = self.residuals(rows), self.stratum[rows]
-        residual = deviations(residual, stratum)
+        residual, factor = within_strata(residual, stratum), self._stretch[rows]
         if self.leave_out:
             # The others in the stratum are weighted up to stand in for the group that is left out.
-            share = exposed * reciprocal(exposed.sum(axis=1, keepdims=True))
-            remaining = 1 - deviations(share, stratum) * _stretch(stratum)
-            residual *= reciprocal(np.where(remaining > 1e-9, remaining, 0))
+            share = exposed * reciprocal(summed(exposed, 1))[:, None]
+            remaining = 1 - _centred(share, stratum) * factor**2
+            factor = factor / np.where(remaining > 1e-9, remaining, np.inf)
+        residual *= factor
         return errors(residual)
 
 
 def stratum_sizes(stratum: Ints) -> Ints:
     """Count the groups in each table's strata."""
-    places = max(stratum.max(), 0) + 2
+    if stratum.max() <= 0:
+        return np.asarray(np.count_nonzero(stratum == 0, axis=1, keepdims=True))
+    places = stratum.max() + 2
     numbered = stratum + 1 + places * np.arange(len(stratum))[:, None]
     return np.bincount(numbered.ravel(), minlength=len(stratum) * places).reshape(-1, places)[:, 1:]
+
+
+def peers(stratum: Ints) -> Ints:
+    """Give each group the size of its stratum, and 0 to a place with no group."""
+    sizes = stratum_sizes(stratum)
+    own = sizes if sizes.shape[1] == 1 else np.take_along_axis(sizes, stratum.clip(0), 1)
+    return np.asarray(own * (stratum >= 0))
 
 
 def free_groups(stratum: Ints) -> Ints:
@@ -82,21 +107,29 @@ def free_groups(stratum: Ints) -> Ints:
     return np.asarray((stratum_sizes(stratum) - 1).clip(0).sum(axis=1))
 
 
+def stretch(stratum: Ints) -> Floats:
+    """Return the root of ``m / (m - 1)`` for each group in a stratum of ``m``."""
+    m = np.arange(stratum.shape[1] + 1.0)
+    return np.asarray(np.sqrt(m * reciprocal(m - 1))[peers(stratum)])
+
+
 def deviations(values: Floats, stratum: Ints) -> Floats:
     """Subtract each stratum's mean, and scale so that the squares add up to a total's variance."""
+    centred = _centred(values, stratum)
+    centred *= stretch(stratum)[..., None]
+    return centred
+
+
+def within_strata(residual: Floats, stratum: Ints) -> Floats:
+    """Subtract each stratum's mean from `Residuals`. That of a single stratum is 0 already."""
+    return _centred(residual, stratum) if stratum.max() > 0 else residual
+
+
+def _centred(values: Floats, stratum: Ints) -> Floats:
     sizes = stratum_sizes(stratum).clip(1)[..., None]
-    if stratum.max() <= 0:
-        centred = values - values.sum(axis=1, keepdims=True) / sizes
-    else:
-        at = np.arange(len(stratum))[:, None], stratum
-        sums = np.zeros((*sizes.shape[:2], values.shape[2]))
-        np.add.at(sums, at, values)  # a place with no group adds zeros
-        centred = values - (sums / sizes)[at]
-    centred *= _stretch(stratum)
-    return np.asarray(centred)
-
-
-def _stretch(stratum: Ints) -> Floats:
-    """Return the root of ``m / (m - 1)`` for each group in a stratum of ``m``."""
-    m = np.take_along_axis(stratum_sizes(stratum), stratum.clip(0), 1) * (stratum >= 0)
-    return np.asarray(np.sqrt(m * reciprocal(m.astype(float) - 1))[..., None])
+    if sizes.shape[1] == 1:
+        return np.asarray(values - summed(values, 1)[:, None] / sizes)
+    at = np.arange(len(stratum))[:, None], stratum
+    sums = np.zeros((*sizes.shape[:2], values.shape[2]))
+    np.add.at(sums, at, values)  # a place with no group adds zeros
+    return np.asarray(values - (sums / sizes)[at])

@@ -65,8 +65,10 @@ def checked_counts(
         counts = _from_shares(block, counts, n.astype(float))
     elif whole and raw.dtype.kind == "f":
         counts = _rounded(block, counts, name)
+    if not whole:
+        return counts
     totals = counts.reshape(len(counts), -1).sum(axis=1)
-    if (huge := totals >= _MOST_COUNTS).any() and whole:
+    if (huge := totals >= _MOST_COUNTS).any():
         raise ValueError(
             f"The counts total {totals.max():.3g}{block.tables(huge)}, and only totals below "
             "9e15 can be held exactly. Look for a fill value such as 1e20, and set it to 0."

@@ -21,6 +21,7 @@ from gsest_xr._labelled.inputs.blocks import (
 from gsest_xr._labelled.inputs.labels.door import normalised
 from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.inputs.samplings.design import Design
+from gsest_xr._labelled.inputs.samplings.sampling import Role
 from gsest_xr._labelled.inputs.values import cell_measure
 from gsest_xr._labelled.results import record
 from gsest_xr._labelled.results.bands import migrated_band
@@ -129,17 +130,17 @@ class Fit:
     def _inputs(self) -> dict[str, Any]:
         data, design = self.data, self.design
 
-        def filled(name: str, blank: float) -> xr.DataArray | None:
+        def filled(name: str) -> xr.DataArray | None:
             """Masks and joins leave NaN for the tables that had none."""
             if name not in data.data_vars:
                 return None
-            return data[name].fillna(blank) if data[name].dtype.kind in "fO" else data[name]
+            return data[name].fillna(1) if data[name].dtype.kind in "fO" else data[name]
 
         return {
             "pmf": (data["pmf"], BY_CELL),
             "n": (data["n"], BY_TABLE),
-            **{name: (filled(name, role.blank), role.part) for name, role in design.arrays.items()},
-            **{name: (filled(name, 1), BY_CELL) for name in ("support", "measure")},
+            **{name: (data[name], role.part) for name, role in design.arrays.items()},
+            **{name: (filled(name), BY_CELL) for name in ("support", "measure")},
             **{name: (data.get(name), BY_TABLE) for name in _CHECKSUMS},
             **{name: (data[name] == "increasing", BY_TABLE) for name in _chosen(self.layout)},
         }
@@ -160,11 +161,7 @@ class _CheckedTables:
         _refuse_join(block, present & (sampling != self.record.sampling_checksum), "samplings")
 
         measure = cell_measure(block, rows.pop("support"), rows.pop("measure"), "measure")
-        arrays = {name: rows.pop(name) for name in design.arrays}
-        for name, role in design.arrays.items():
-            arrays[name] = arrays[name].astype(float if role.adds_up else role.dtype, order="C")
-            if role.adds_up:  # where() and an outer join mask whole tables
-                arrays[name][~present] = 0
+        arrays = {k: _restored(rows.pop(k), role, present) for k, role in design.arrays.items()}
         sample = design.sample(measure, arrays)
         total = pmf.sum(axis=1) + sample.seen.remainder(pmf)
         same = np.isclose(sample.n, np.nan_to_num(n), 1e-6 * design.independent.weighted, 0)
@@ -199,6 +196,17 @@ def read(data: xr.Dataset) -> Fit:
             levels: Any = list(axis.names)
             data = data.set_index({axis.dim: levels})
     return Fit(migrated_band(record.migrated(data)), found)
+
+
+def _restored(array: NDArray[Any], role: Role, present: Bools) -> NDArray[Any]:
+    """Undo what where() and an outer join do, which is to leave NaN and to mask whole tables."""
+    if array.dtype.kind == "O":
+        array = array.astype(float)
+    if array.dtype.kind == "f" and np.isnan(array.min(initial=0)):
+        array = np.where(np.isnan(array), role.blank, array)
+    if role.adds_up and not present.all():
+        array = np.where(present.reshape(-1, *[1] * (array.ndim - 1)), array, 0)
+    return np.ascontiguousarray(array, float if role.adds_up else role.dtype)
 
 
 def _chosen(layout: Layout) -> dict[str, int]:

@@ -1,10 +1,11 @@
 """Independent clusters of dependent, perhaps weighted, observations, drawn within strata."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import reciprocal
+from gsest_xr._estimation.arrays import reciprocal, summed
 from gsest_xr._estimation.samples.by_table import Flag, Totals, failed, taken
 from gsest_xr._estimation.samples.independent.observations import Independent
 from gsest_xr._estimation.samples.influence import Level
@@ -13,7 +14,9 @@ from gsest_xr._estimation.samples.jackknife import (
     Residuals,
     deviations,
     free_groups,
-    stratum_sizes,
+    peers,
+    stretch,
+    within_strata,
 )
 from gsest_xr._estimation.samples.seen.complete import Seen
 from gsest_xr._solvers import tasks
@@ -38,10 +41,7 @@ class Clusters(Independent):
 
     def observation(self, counts: Floats) -> Floats:
         """Clusters may be more alike than chance, but whole totals move by no less than 1."""
-        whole = np.ones(len(counts), bool)
-        if (balanced := self.scale[:, 0] > 1).any():
-            whole[balanced] = ~(self._counts[balanced] % 1).any(axis=(1, 2))
-        return np.broadcast_to(np.maximum(self.scale * whole[:, None], 1), counts.shape)
+        return np.broadcast_to(self._observation, counts.shape)
 
     def weight(self, totals: Floats) -> Floats:
         """Without squares, it is a guess that errs on the small side."""
@@ -82,6 +82,15 @@ class Clusters(Independent):
 
         return Jackknife(residuals, self.stratum, self.sizes, seen.counts.shape[1], leave_out)
 
+    @cached_property
+    def _observation(self) -> Floats:
+        found, rows = np.ones(self.scale.shape), np.flatnonzero(self.scale > 1)
+        for part in tasks.pieces(len(rows), 2 * self.totals[0][0].size):
+            counts = _without_cohorts(self.totals[0][rows[part]])
+            whole = rows[part][(counts == np.rint(counts)).all(axis=(1, 2))]
+            found[whole] = self.scale[whole]
+        return found
+
     @property
     def _counts(self) -> Floats:
         return _without_cohorts(self.totals[0])
@@ -92,7 +101,7 @@ def clusters(seen: Seen, totals: Totals, stratum: Ints, pooled: bool = False) ->
     sizes = seen.sizes(totals, axes=2)
     # Within one stratum, an empty cluster has no say in a proportion or in its variance.
     stratum = np.where((sizes > 0) | (stratum.max(axis=1, keepdims=True) > 0), stratum, -1)
-    units = np.count_nonzero(_without_cohorts(totals[0]).sum(axis=2), axis=1).astype(float)
+    units = np.count_nonzero(summed(_without_cohorts(totals[0]), 2), axis=1).astype(float)
     flags: tuple[Flag, ...] = ()
     scale = np.ones(len(sizes))
     if not pooled:
@@ -115,13 +124,14 @@ def _without_cohorts(counts: Floats) -> Floats:
 
 def _effective_share(seen: Seen, totals: Totals, stratum: Ints, occupied: Ints) -> Floats:
     """Return one over the mean design effect."""
-    variance = np.empty(len(stratum))
+    variance, factor = np.empty(len(stratum)), stretch(stratum) ** 2
 
     def add_up(rows: slice) -> None:
-        residual = deviations(seen.take(rows).residuals(taken(totals, rows))[0], stratum[rows])
-        variance[rows] = np.einsum("tkc,tkc->t", residual, residual)
+        residual = seen.take(rows).residuals(taken(totals, rows)).residual
+        residual = within_strata(residual, stratum[rows])
+        variance[rows] = np.sum(np.einsum("tkc,tkc->tk", residual, residual) * factor[rows], axis=1)
 
-    tasks.run(add_up, tasks.pieces(len(stratum), 3 * totals[0][0].size), "tables")
+    tasks.run(add_up, tasks.pieces(len(stratum), 2 * totals[0][0].size), "tables")
     # Clusters that agree exactly say nothing of the noise; each then counts as one observation.
     each_as_one = occupied * reciprocal(seen.n)
     differ = variance > 1e-20 * seen.n**2
@@ -129,8 +139,7 @@ def _effective_share(seen: Seen, totals: Totals, stratum: Ints, occupied: Ints) 
 
 
 def _flags(counted: Bools, occupied: Ints, stratum: Ints) -> tuple[Flag, ...]:
-    alone = np.take_along_axis(stratum_sizes(stratum), stratum.clip(0), 1) == 1
-    alone &= (stratum >= 0) & (occupied > 1)[:, None]
+    alone = (peers(stratum) == 1) & (occupied > 1)[:, None]
     lonely, degrees = alone.max(axis=1), np.minimum(occupied - 1, free_groups(stratum))
     return (
         Flag(

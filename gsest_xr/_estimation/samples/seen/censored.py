@@ -35,8 +35,9 @@ class Clock(NamedTuple):
     def to_cells(self, steps: Floats) -> Floats:
         """Undo `to_steps`. A single cause stands for all."""
         (earlier, size, later), leading = self._blocks, steps.shape[:-2]
-        whole = np.broadcast_to(steps, (*leading, size, earlier * later))
-        tables = whole.reshape(*leading, size, earlier, later).swapaxes(-3, -2)
+        if steps.shape[-1] < earlier * later:
+            steps = steps.repeat(earlier * later, axis=-1)
+        tables = steps.reshape(*leading, size, earlier, later).swapaxes(-3, -2)
         return tables.reshape(*leading, earlier * size * later)
 
     def risk_set(self, totals: Totals, missed: float) -> RiskSet:

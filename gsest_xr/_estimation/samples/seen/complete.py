@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import proportions, reciprocal, with_column, with_totals
+from gsest_xr._estimation.arrays import proportions, reciprocal, summed, with_column, with_totals
 from gsest_xr._estimation.samples.by_table import ByTable, Totals
 from gsest_xr._estimation.samples.influence import Level, Sums, Units
 from gsest_xr._estimation.samples.jackknife import Residuals
@@ -69,14 +69,20 @@ class Seen(ByTable):
 
     def sizes(self, totals: Totals, axes: int = 1) -> Floats:
         """Count the observations in `totals`, keeping their first `axes`."""
-        return np.asarray(totals[0].sum(axis=tuple(range(axes, totals[0].ndim))))
+        return summed(totals[0].reshape(*totals[0].shape[:axes], -1), -1)
 
     # The raw estimate's errors
 
     def residuals(self, groups: Totals) -> Residuals:
         """Compare the estimate with totals that have an axis of groups after that of tables."""
-        exposed = groups[0].sum(axis=2, keepdims=True)
-        return Residuals(groups[0] - exposed * self._shares, exposed, self._errors)
+        exposed, per_count = summed(groups[0], 2)[..., None], reciprocal(self.n)[:, None, None]
+        expected = exposed * self._shares
+        # A group's residuals add up to 0 over the cells, so they leave the total as it is.
+        return Residuals(
+            np.subtract(groups[0], expected, out=expected),
+            exposed,
+            lambda residual: np.multiply(residual, per_count, out=residual),
+        )
 
     def model_variance(self) -> Floats:
         """Return the sum of all squared `residuals` that independent observations would have."""

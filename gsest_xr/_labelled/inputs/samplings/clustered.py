@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gsest_xr._estimation.arrays import summed
 from gsest_xr._estimation.samples.by_table import Totals
 from gsest_xr._estimation.samples.independent.clusters import clusters
 from gsest_xr._estimation.samples.independent.observations import Independent
@@ -50,7 +51,7 @@ class Clustering(WhatIsIndependent):
         return arrays
 
     def whole(self, total: Any) -> Any:
-        return total.sum(axis=1)
+        return summed(total, 1)
 
     def make(self, seen: Seen, totals: Totals, arrays: Arrays, pooled: bool) -> Independent:
         return clusters(seen, totals, arrays[_NUMBER], pooled)
