@@ -40,6 +40,16 @@ def before(rows: Floats) -> Floats:
     return sums
 
 
+def carried(rows: Floats, kept: Floats) -> Floats:
+    """Sum along each row, where each cell takes the share `kept` of the sum before it."""
+    from scipy.linalg import solve_banded
+
+    links = np.ones((2, *rows.shape))
+    links[1, ..., :-1], links[1, ..., -1] = -kept[..., 1:], 0
+    found = solve_banded((1, 0), links.reshape(2, -1), rows.ravel(), check_finite=False)
+    return np.asarray(found.reshape(rows.shape))
+
+
 def with_column(rows: Floats, last: Floats | float) -> Floats:
     """Append one more cell to each row."""
     return np.concatenate([rows, np.broadcast_to(last, rows.shape[:-1])[..., None]], axis=-1)

@@ -18,21 +18,26 @@ class Sums(NamedTuple):
     """Quantities that are weighted sums of the cells.
 
     Both maps take (table, any, cell) and say which tables those are, and give (table, any, sum).
-    The second squares the weights.
+    The second squares the weights. Formulas for their variances may also read the `weights`
+    themselves, or the map that adds up the same `sets` in all tables.
     """
 
     of: Callable[[Floats, slice], Floats]
     of_squares: Callable[[Floats, slice], Floats]
+    weights: Floats | None = None
+    sets: Callable[[Floats], Floats] | None = None
 
     @classmethod
     def shares(cls, add: Callable[[Floats], Floats]) -> Self:
         """Probabilities of the sets of cells that `add` sums along the last axis."""
-        return cls(lambda values, rows: add(values), lambda values, rows: add(values))
+        return cls(lambda values, rows: add(values), lambda values, rows: add(values), sets=add)
 
     @classmethod
     def means(cls, weights: Floats) -> Self:
         """Sums with `weights` of the shape (table, cell, sum)."""
-        return cls(lambda x, rows: x @ weights[rows], lambda x, rows: x @ weights[rows] ** 2)
+        return cls(
+            lambda x, rows: x @ weights[rows], lambda x, rows: x @ weights[rows] ** 2, weights
+        )
 
 
 CELLS = Sums.shares(lambda values: values)

@@ -13,7 +13,9 @@ from gsest_xr._estimation.samples.by_table import Flag, Totals, failed
 from gsest_xr._estimation.samples.influence import CELLS, Sums, Units
 from gsest_xr._estimation.samples.jackknife import Residuals
 from gsest_xr._estimation.samples.seen.complete import Chances, Seen
+from gsest_xr._estimation.samples.seen.cuts import cuts
 from gsest_xr._estimation.samples.seen.risk_set import RiskSet, product_limit
+from gsest_xr._estimation.samples.seen.risk_variances import RiskVariances
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
@@ -96,11 +98,20 @@ class CensoredSeen(Seen):
         return found.mapped(self.clock.to_cells)
 
     def closed_variance(self, squares: Totals | None, sums: Sums) -> Floats | None:
-        if sums is not CELLS:
-            return None
         risk, clock = self.risk, self.clock
-        found = risk.variance(clock.risk_set(squares, risk.missed) if squares else risk)
-        return np.where(self.counted[:, None], clock.to_cells(found), 0)
+        variances = RiskVariances(risk, clock.risk_set(squares, risk.missed) if squares else risk)
+        if sums is CELLS:
+            found = clock.to_cells(risk.variance(variances.squares))
+        elif sums.weights is not None:
+            by_sum = np.moveaxis(sums.weights, 2, 0)
+            found = np.column_stack([variances.of_sum(clock.to_steps(own)) for own in by_sum])
+        elif (add := sums.sets) and (
+            sets := cuts(lambda steps: add(clock.to_cells(steps)[None])[0], *risk.ended.shape[1:])
+        ):
+            found = variances.of_sets(sets)
+        else:
+            return None
+        return np.where(self.counted[:, None], found, 0)
 
     @cached_property
     def outcome_exposure(self) -> Floats:

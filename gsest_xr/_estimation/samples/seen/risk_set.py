@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import after, before, reciprocal
+from gsest_xr._estimation.arrays import after, before, carried, reciprocal
 from gsest_xr._estimation.samples.by_table import ByTable
 from gsest_xr._estimation.samples.influence import Units
 from gsest_xr._types import Bools, Floats
@@ -88,7 +88,7 @@ class RiskSet(ByTable):
         from scipy.linalg import solve_banded
 
         steps, causes = self.ended.shape[1:]
-        (later,), (stayed,) = squares._later
+        (later,), (stayed,) = squares.later
         kinds = [squares.ended.ravel(), squares.beyond[0], later * stayed * (1 - stayed)]
         noise = np.sqrt(np.concatenate(kinds))
         present = np.flatnonzero(noise)
@@ -114,9 +114,7 @@ class RiskSet(ByTable):
 
         A step's residual is tied to those of earlier steps only by the number at risk in it.
         """
-        from scipy.linalg import solve_banded
-
-        later, stayed = squares._later
+        later, stayed = squares.later
         hazard, total = self.hazard, self.hazard.sum(axis=2)
         per_survivor, per_risk = reciprocal(self.survivors), reciprocal(self.at_risk)[..., None]
         certain, share = squares._ends + stayed * later, 1 - self.missed
@@ -124,11 +122,8 @@ class RiskSet(ByTable):
         at_risk, began = (certain + part * squares.beyond for part in (share**2, share))
 
         # How much less has been lost before a step, for each one more who began it.
-        links = np.array([np.ones(stayed.shape), -stayed])
-        links[1, :, -1] = 0  # between tables
-        gained = np.pad((stayed * total * per_survivor)[:, :-1], ((0, 0), (1, 0)))
-        spared = solve_banded((1, 0), links.reshape(2, -1), gained.ravel(), check_finite=False)
-        spared = spared.reshape(stayed.shape)
+        spared = stayed * carried(total * per_survivor, np.roll(stayed, 1, axis=1))
+        spared = np.pad(spared[:, :-1], ((0, 0), (1, 0)))
 
         tie = spared[..., None] * (squares.ended - hazard * began[..., None])
         in_step = squares._ends * (1 - 2 * total) + total**2 * at_risk
@@ -137,8 +132,8 @@ class RiskSet(ByTable):
         found = own * per_risk**2 + hazard * (hazard * lost[..., None] + 2 * tie * per_risk)
         return np.asarray(self.reached[..., None] ** 2 * found.clip(0))
 
-    @property
-    def _later(self) -> tuple[Floats, Floats]:
+    @cached_property
+    def later(self) -> tuple[Floats, Floats]:
         """Those who began the next step, and the share of them who did not enter only then."""
         later = after(self._ends + self.beyond - self.entered).clip(0)
         return later, 1 - (self.entered * reciprocal(later)).clip(0, 1)
