@@ -63,7 +63,13 @@ def sizes_and_power(runs=2000):
         for null, way in [("order", "auto"), ("flat", "decreasing"), ("flat", "auto")]:
             found = (rejections(sample(p, n, runs), p.dims, null, direction=way) for n in sizes)
             print_row(name, f"{null}, {way}", *found)
-    widths = xr.DataArray(np.tile([1, 5, 25], 8), dims="dim_0")
-    p = widths / widths.sum()
-    found = (rejections(sample(p, n, runs), p.dims, measure=widths) for n in sizes)
-    print_row("flat, 24 unequal bins", "order", *found)
+    measures = {
+        "24 unequal bins": np.tile([1, 5, 25], 8),
+        "30 bins that shrink": 0.8 ** np.arange(30),
+        "30 bins that grow": 0.8 ** -np.arange(30),
+        "8x8 bins that shrink": 0.6 ** np.indices((8, 8)).sum(axis=0),
+    }
+    for name, widths in measures.items():
+        p = xr.DataArray(widths / widths.sum())
+        found = (rejections(sample(p, n, runs), p.dims, measure=p) for n in sizes)
+        print_row(f"flat, {name}", "order", *found)

@@ -10,7 +10,6 @@ import numpy as np
 
 from gsest_xr._estimation.arrays import reciprocal
 from gsest_xr._estimation.inference.variance import Spread
-from gsest_xr._estimation.samples.independent.observations import ByObservation
 from gsest_xr._estimation.samples.influence import Level, Sums
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._types import Floats, Ints
@@ -36,7 +35,7 @@ def within_blocks(sample: Sample, fitted: Floats, block: Ints) -> DesignEffect:
     # observations' would shrink alike, so that is no design effect.
     plain = totals[0]
     if sample.independent.scale is not None:
-        plain = sample.unscaled(ByObservation(sample.seen, None).variance(contrasts).sum(axis=1))
+        plain = sample.plain_variance(contrasts).sum(axis=1)
     plain = np.minimum(plain, poisson)
     found = Spread(totals, np.array([level.degrees for level in levels]))
     # Satterthwaite's rule combines the levels' parts.

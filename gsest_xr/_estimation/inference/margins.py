@@ -137,9 +137,9 @@ def _by_influence(
         question.line,
         (1 - question.prob) / 2,
     )
-    levels, rows = sample.levels(), np.arange(len(raw))
+    rows = np.arange(len(raw))
     cumulative = Sums.shares(lambda values: ruler.margin(order, values).cumsum(axis=-1))
-    found = variance.spread(levels, cumulative)
+    found = variance.moderated(sample, cumulative)
     missable = variance.missable(found, tail)
     several = question.steps(sample, missable)
     of_rest = ruler.greatest(order, sample.steps(missable, of_rest=True))
@@ -156,12 +156,13 @@ def _by_influence(
     slopes -= slopes[:, rows, next_cell, None]
     slopes[1] *= reciprocal(2 * centre[:, 1:])
     weights = np.moveaxis(ruler.on_cells(order, slopes[..., :-1]), 0, -1)
-    reach = variance.spread(levels, Sums.means(weights)).reach(tail)
+    of_moments = variance.moderated(sample, Sums.means(weights))
+    reach = of_moments.reach(tail)
     limits = Span(np.array([np.nanmin(line.mean), 0]), np.array([np.nanmax(line.mean), np.inf]))
     one = _moments_after(question.steps(sample, 1), line, centre)
     middle = Span(centre - reach, centre + reach)
     bounds = intervals.interval(centre, middle, limits, one, _moments_after(several, line, centre))
-    lower, upper = bounds.join(variance.korn_graubard(centre, limits, reach, tail))
+    lower, upper = bounds.join(variance.bounds(centre, limits, of_moments, tail))
 
     unplaced = _unplaced(raw, question, several, centre[:, 0], reach[:, 0], last, cdf)
     upper[:, 1] = np.fmin(upper[:, 1], (line.right[-2] - line.left[0]) / 2)

@@ -15,7 +15,9 @@ from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams, in_parts
 from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.order import Order
-from gsest_xr._types import Floats, Ints
+from gsest_xr._types import Bools, Floats, Ints
+
+_FEWEST_EXPECTED = 5  # Cochran's rule for Pearson's statistic
 
 Draw = Callable[[int, Streams], Floats]
 Test = Callable[[Sample, Sequence[Order], int, int], Floats]
@@ -42,7 +44,7 @@ def of_flatness(sample: Sample, orders: Sequence[Order], draws: int, seed: int) 
 
     def simulate(rows: list[int]) -> None:
         table = sample.take(rows[:1])
-        flat_tables = (_multinomial if table.multinomial else _normal)(table, orders)
+        flat_tables = (_multinomial if table.multinomial else _normal)(table)
 
         def trend(size: int, streams: Streams) -> Floats:
             drawn = flat_tables(size, streams)
@@ -72,7 +74,7 @@ def _trend(
     )
 
 
-def _multinomial(table: Sample, orders: Sequence[Order]) -> Draw:
+def _multinomial(table: Sample) -> Draw:
     flat = proportions(table.measure[0])
 
     def draw(size: int, streams: Streams) -> Floats:
@@ -83,19 +85,15 @@ def _multinomial(table: Sample, orders: Sequence[Order]) -> Draw:
     return draw
 
 
-def _normal(table: Sample, orders: Sequence[Order]) -> Draw:
-    """Add the raw estimate's errors to the flat table, keeping their design effect.
+def _normal(table: Sample) -> Draw:
+    """Add the raw estimate's errors to the flat table, keeping each cell's design effect.
 
-    A cell's variance follows its level, so the errors are scaled from the projection's level to
-    the flat one. Where that level is 0 they show nothing, and the noise is Poisson's.
+    A cell's variance follows its count, so the errors are scaled from that to the flat one. An
+    empty cell shows nothing, and its noise is Poisson's.
     """
-    counts, measure = table.counts, table.exposed_measure
-    best = max(orders, key=lambda order: _trend(counts, measure, [order])[0])
-    fitted, flat = isotonic.project(best, counts, measure) * measure, with_totals(measure, counts)
-    scale, unseen = (
-        table.exposure * np.sqrt(flat * reciprocal(fitted)),
-        np.sqrt(flat) * (fitted == 0),
-    )
+    counts, flat = table.counts, with_totals(table.exposed_measure, table.counts)
+    scale = table.exposure * np.sqrt(flat * reciprocal(counts))
+    unseen = np.sqrt(flat) * (counts == 0)
     errors = Errors(table.levels())
     if errors.spread.variance.max() < 1e-20:  # all units agree exactly
         unseen = np.sqrt(flat)
@@ -127,8 +125,12 @@ def _of_one_order(sample: Sample, order: Order) -> Floats:
         tilted = counts + _slight_fall(order, level) * measure
         finest = _blocks(order, isotonic.project(order, tilted, measure))
         plain = fitted / effect.mean[:, None]
-        cumulants = (_cumulants(plain, block) + _cumulants(plain, finest)) / 2
-        found[:, rows] = statistic, _tail(statistic / effect.mean, cumulants, effect)
+        sparse = np.asarray(((plain > 0) & (plain < _FEWEST_EXPECTED)).any(axis=1))
+        cumulants = (_cumulants(plain, block, sparse) + _cumulants(plain, finest, sparse)) / 2
+        # A block ends where a count fell, however small that cell is. Zelterman's statistic lacks
+        # the term that lets one such count decide, and among equal cells it is Pearson's.
+        linear = sparse * np.sum((counts - fitted) * reciprocal(fitted), axis=1)
+        found[:, rows] = statistic, _tail(statistic / effect.mean - linear, cumulants, effect)
 
     tasks.for_rows(test, sample.counts.shape, "tests")
     return found
@@ -154,11 +156,12 @@ def _slight_fall(order: Order, level: Floats) -> Floats:
     return np.asarray(1e-10 * level.max(axis=1, keepdims=True) * fall.ravel())
 
 
-def _cumulants(fitted: Floats, block: Ints) -> Floats:
+def _cumulants(fitted: Floats, block: Ints, sparse: Bools) -> Floats:
     """Return the first three cumulants of Pearson's statistic, given each block's total.
 
     In full blocks they are those of a chi-square on the cells less the blocks. In sparse ones the
-    statistic counts coincidences, and is more skewed. Unequal cells add Haldane's leading terms.
+    statistic counts coincidences, and is more skewed. Unequal cells add Haldane's leading terms,
+    of which Zelterman's statistic, for the `sparse` tables, keeps one.
     """
 
     def in_block(values: Floats) -> Floats:
@@ -169,8 +172,9 @@ def _cumulants(fitted: Floats, block: Ints) -> Floats:
     flat = live * cells * per_count  # one over the fitted count, if the cells were equal
     free, uneven = live - live * reciprocal(cells), reciprocal(fitted) - flat
     finite = (1 - per_count).clip(0)
-    variance = 2 * free * finite + uneven
-    third = (8 + 4 * flat) * free * finite**2 + uneven * (22 + uneven - flat)
+    linear = uneven * ~sparse[:, None]
+    variance = 2 * free * finite + linear
+    third = (8 + 4 * flat) * free * finite**2 + 4 * uneven + linear * (18 + uneven - flat)
     return np.array([terms.sum(axis=1) for terms in (free, variance, third)])
 
 
@@ -183,7 +187,7 @@ def _tail(statistic: Floats, cumulants: Floats, effect: DesignEffect) -> Floats:
     from scipy.special import betainc, gammaincc
 
     mean, variance, third = cumulants
-    variance = np.maximum(variance, 2 * mean**2 / effect.dimensions)
+    variance = variance * np.maximum(1, mean / effect.dimensions)
     p_value, rows = np.ones(len(mean)), (statistic > 0) & (variance > 1e-9)
     mean, variance, excess = mean[rows], variance[rows], (statistic - mean)[rows]
     least, most = 2 * variance**2 / mean, 2 * variance**1.5  # the first is a plain gamma's

@@ -40,18 +40,24 @@ class Errors:
         return spread(self.levels, self.sums)
 
     def draw(self, draws: int, streams: Streams) -> Floats:
-        """Return (draw, sum)."""
-        total: Floats = np.zeros((draws, 1))
+        """Return (draw, sum).
+
+        The coarsest level sees how the sums err together, so the others only fill what it lacks.
+        """
+        normal, factors = [], []
         for number, level in enumerate(self.levels):
             shared = self.together and level.shared
             rng = np.random.default_rng([*streams.shared, number]) if shared else streams.own
-            errors = self.sums.of(self._combiners[number](draws, rng)[None], slice(0, 1))[0]
-            if self.student and np.isfinite(degrees := level.degrees[0]):
-                errors *= np.sqrt(degrees / rng.chisquare(degrees, (draws, 1)))
-            if number:  # only the excess counts
-                errors *= np.sqrt(self.spread.parts * reciprocal(self.spread.variances))[number]
-            total = total + errors
-        return total
+            normal.append(self.sums.of(self._combiners[number](draws, rng)[None], slice(0, 1))[0])
+            known = not self.student or np.isinf(degrees := level.degrees[0])
+            factors.append(1 if known else degrees / rng.chisquare(degrees, (draws, 1)))
+        if len(normal) == 1:
+            return np.asarray(normal[0] * np.sqrt(factors[0]))
+        found = self.spread
+        lacking = found._replace(variances=found.variances[::-1]).parts[::-1]
+        total = np.sum(normal * np.sqrt(lacking * reciprocal(found.variances)), axis=0)
+        drawn = sum(factor * part for factor, part in zip(factors, found.parts, strict=True))
+        return np.asarray(total * np.sqrt(drawn * reciprocal(found.variance)))
 
     def largest(self, scale: Floats | float, prob: float, draws: int, seed: int) -> float:
         """Return the `prob` quantile of the largest absolute error times `scale`."""

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gsest_xr._estimation.arrays import reciprocal
 from gsest_xr._estimation.inference.bands.binomial import clopper_pearson
 from gsest_xr._estimation.inference.intervals import Span, moved
 from gsest_xr._estimation.samples.influence import CELLS, Level, Sums
@@ -22,10 +23,14 @@ WHOLE = Span(np.zeros(()), np.ones(()))
 
 
 class Spread(NamedTuple):
-    """Each level's `variances` of some quantities, and `degrees` that broadcast against them."""
+    """Each level's `variances` of some quantities, and `degrees` that broadcast against them.
+
+    `grouped` says how far each level's units are groups, and not single observations.
+    """
 
     variances: Floats
     degrees: Floats
+    grouped: Floats | float = 0
 
     @property
     def variance(self) -> Floats:
@@ -38,13 +43,35 @@ class Spread(NamedTuple):
 
     def reach(self, tail: Floats | float) -> Floats:
         """Return the distance beyond which an error lies, on one side, with probability `tail`."""
-        return np.asarray(np.sqrt(np.sum(student(self.degrees, tail) ** 2 * self.parts, axis=0)))
+        return np.asarray(np.sqrt(self.squared_reaches(tail).sum(axis=0)))
+
+    def squared_reaches(self, tail: Floats | float) -> Floats:
+        """Return each level's part in the square of the `reach`."""
+        return np.asarray(student(self.degrees, tail) ** 2 * self.parts)
 
 
 def spread(levels: tuple[Level, ...], sums: Sums = CELLS) -> Spread:
     """Return the spread of the raw estimate's `sums`, as (table, sum)."""
     variances = np.array([level.variance(sums) for level in levels])
     return Spread(variances, np.array([level.degrees[:, None] for level in levels]))
+
+
+def moderated(sample: Sample, sums: Sums = CELLS) -> Spread:
+    """Return the `spread`, allowing for one more unit that has the table's mean design effect.
+
+    A few units often agree on one sum by chance, but seldom on all cells. This is Smyth's (2004)
+    moderated variance with one prior degree of freedom, except that it never lowers a variance.
+    """
+    found = spread(sample.levels(), sums)
+    if np.isfinite(degrees := found.degrees[0]).any():
+        lack = np.fmax(sample.plain_variance(sums) - found.variances[0], 0)
+        found.variances[0] += lack / (degrees + 1)
+    return found._replace(grouped=grouped(sample, found.degrees))
+
+
+def grouped(sample: Sample, degrees: Floats) -> Floats:
+    """Return the share of the effective observations that are not the only one of their unit."""
+    return np.asarray(1 - (degrees + 1) / sample.counts.sum(axis=1, keepdims=True).clip(1)).clip(0)
 
 
 def student(degrees: Floats | float, tail: Floats | float) -> Floats:
@@ -89,16 +116,36 @@ def korn_graubard(value: Floats, limits: Span, reach: Floats, tail: Floats | flo
         binomial, variance = share * (1 - share), (reach / span / student(np.inf, tail)) ** 2
         varies = (binomial > 1e-12) & (variance > 1e-15 * binomial)
     size, error = binomial[varies] / variance[varies], np.broadcast_to(tail, share.shape)[varies]
-    bounds = np.array([value, value])
-    for upper, bound in enumerate(bounds.reshape(2, -1)):
+    ends = np.array([value, value])
+    for upper, bound in enumerate(ends.reshape(2, -1)):
         found = clopper_pearson(size * share[varies], size, error, upper=bool(upper))
         bound[varies.ravel()] += (found - share[varies]) * np.broadcast_to(span, share.shape)[
             varies
         ]
-    return Span(*bounds)
+    return Span(*ends)
+
+
+def skewed(value: Floats, limits: Span, found: Spread, tail: Floats | float) -> Span:
+    """Return Johnson's (1978) far bound for a mean over groups that differ by log-normal factors.
+
+    Groups differ more than counts do: a few hold most of what is rare, and a sample without them
+    has both a low value and a low variance. Log-normal skewness is three times the coefficient of
+    variation, which moves that bound by the squared reach over the distance from the limit.
+    """
+    between = np.sum(found.squared_reaches(tail) * found.grouped, axis=0)
+    above, below = (value - limits.lower).clip(0), (limits.upper - value).clip(0)
+    shift = between * (reciprocal(above) - reciprocal(below))
+    far = np.clip(value + shift + np.sign(shift) * found.reach(tail), *limits)
+    return Span.of(np.array([value, far]))
+
+
+def bounds(value: Floats, limits: Span, found: Spread, tail: Floats | float) -> Span:
+    """Bound a sum of cells, as skewed as either its counts or its groups may make it."""
+    counted = korn_graubard(value, limits, found.reach(tail), tail)
+    return counted.join(skewed(value, limits, found, tail))
 
 
 def share_bounds(share: Floats, found: Spread, tail: Floats | float, step: Span) -> Span:
     """No variance shows what was missed, so also allow for the `step` of the `missable` number."""
     share = share.clip(0, 1)
-    return korn_graubard(share, WHOLE, found.reach(tail), tail).join(moved(share, step))
+    return bounds(share, WHOLE, found, tail).join(moved(share, step))

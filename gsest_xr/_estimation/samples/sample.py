@@ -8,8 +8,12 @@ import numpy as np
 
 from gsest_xr._estimation.arrays import with_column
 from gsest_xr._estimation.samples.by_table import ByTable
-from gsest_xr._estimation.samples.independent.observations import Independent, observations
-from gsest_xr._estimation.samples.influence import Level
+from gsest_xr._estimation.samples.independent.observations import (
+    ByObservation,
+    Independent,
+    observations,
+)
+from gsest_xr._estimation.samples.influence import Level, Sums
 from gsest_xr._estimation.samples.seen.complete import Chances, Seen
 from gsest_xr._types import Bools, Floats
 
@@ -118,6 +122,10 @@ class Sample(ByTable):
     def levels(self, leave_out: bool = True) -> tuple[Level, ...]:
         """Return the ways to divide the tables into independent units, the stated one first."""
         return (self.independent.level(self.seen, leave_out), *self.seen.levels(leave_out))
+
+    def plain_variance(self, sums: Sums) -> Floats:
+        """Return the variances if `counts` were so many independent observations."""
+        return self.unscaled(ByObservation(self.seen, None).variance(sums))
 
     @property
     def outcomes(self) -> Floats:

@@ -60,10 +60,33 @@ def test_a_skewed_mean_leans_away_from_its_nearer_limit():
         3 * clopper_pearson(share, share * (1 - share) * (stats.norm.isf(0.025) / reach) ** 2)[1]
     )
     assert upper > 1.2 * 3 * (share + reach)
-    assert_allclose(fit.gs.describe().ci[0, 1], upper)
+    p = fit.empirical.values
+    size = p @ (1 - p) / np.sum(stats.sem(counts / 100) ** 2)
+    shift = (1 - 4 / size) * reach**2 * (1 / share - 1 / (1 - share))
+    assert_allclose(fit.gs.describe().ci[0, 1], 3 * (share + reach + shift))
     low, high = fit.gs.derive(lambda p: p @ p.x, seed=0).ci
     assert 0 <= low < 1e-9
     assert 0.85 * upper < high < 1.05 * upper
+
+
+@pytest.mark.parametrize("clusters", [5, 10])
+def test_the_mean_errs_far_less_than_students_among_log_normal_clusters(clusters):
+    rng = np.random.default_rng(0)
+    rare = (0.02 * rng.lognormal(0, 1, (1500, clusters))).clip(None, 1)
+    counts = table(rng.multinomial(1000, np.stack([1 - rare, rare], -1)), "run", "c", "x")
+    fit = counts.gs.fit(dim="x", sampling=BY_C, beta=0)
+    shares, truth = counts.values[..., 1] / 1000, 0.02 * np.exp(0.5)
+    students = shares.mean(axis=1) + stats.t.isf(0.025, clusters - 1) * stats.sem(shares, axis=1)
+    too_low = (fit.gs.describe(quantiles=[]).ci[:, 0, 1] < truth).mean()
+    assert too_low < 0.6 * (students < truth).mean()
+
+
+def test_clusters_that_agree_on_the_mean_alone_count_one_more_that_does_not():
+    counts = np.array([[20, 60, 20], [30, 40, 30], [40, 20, 40]])
+    size = (2 * 0.3 * 0.7 + 0.4 * 0.6) / np.sum(stats.sem(counts / 100) ** 2)
+    reach = stats.t.isf(0.025, 2) * np.sqrt(0.6 / size / 3)
+    found = table(counts, "c", "x").gs.fit(sampling=BY_C, beta=0).gs.describe().ci[0]
+    assert reach < found[1] - 1 < 1.15 * reach
 
 
 def test_an_empty_cell_has_more_room_among_few_clusters():
@@ -150,7 +173,7 @@ def test_weights_of_1_and_clusters_of_one_give_the_plain_answers(counts, samplin
     def widths(fit):
         found = [fit.gs.band(method=method).ci for method in ("asymptotic", "scaled")]
         found += [fit.gs.describe(seed=0).ci[:2], fit.gs.cdf(method="scaled").ci]
-        found += [fit.gs.derive(lambda p: p.isel(x=[2, 6, 7]), seed=0).ci]
+        found += [fit.gs.cdf().ci, fit.gs.derive(lambda p: p.isel(x=[2, 6, 7]), seed=0).ci]
         return np.concatenate([ci.diff("ci_bound").values.ravel() for ci in found])
 
     fit, plain = counts.gs.fit(sampling=sampling, beta=0), COUNTS.gs.fit(beta=0)
@@ -167,6 +190,27 @@ def test_weights_of_1_have_the_plain_power_against_a_flat_table():
     assert found < 2 * plain < 0.002
 
 
+def test_a_flat_null_has_the_same_noise_however_the_counts_scatter():
+    smooth, rough = (
+        table(x).gs.fit(sampling=gs.Weighted(table(x))).gs.test("flat", draws=20_000, seed=0)
+        for x in ([70, 50, 50, 50, 50], [70, 2, 98, 2, 98])
+    )
+    assert_allclose(rough.statistic, smooth.statistic)
+    assert_allclose(rough.p_value, smooth.p_value, rtol=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::gsest_xr.GsestWarning")
+def test_draws_keep_how_the_cells_of_a_cohort_err_together():
+    rng = np.random.default_rng(0)
+    early = np.repeat([1, -1], 15) * rng.normal(0, 0.25, (150, 1))
+    fit = cohorts.fitted(
+        xr.DataArray(rng.poisson(10 * (1 + early).clip(0)), dims=["onset", "delay"]), beta=0
+    )
+    drawn = fit.gs.to_arviz(seed=0).posterior["pmf"] @ fit.delay
+    width = np.diff(drawn.quantile([0.025, 0.975]))
+    assert_allclose(width, fit.gs.describe().ci[0].diff("ci_bound"), rtol=0.12)
+
+
 def test_the_test_of_the_order_between_two_cells_is_students():
     counts = np.array([[40, 60], [48, 52], [35, 65], [52, 48], [41, 59], [44, 56]])
     found = table(counts, "c", "x").gs.fit(sampling=BY_C).gs.test().p_value
@@ -180,7 +224,7 @@ def test_size_among_unequal_clusters_and_those_that_differ_in_one_way(null, sigm
     zigzag = 1 + rng.uniform(-tilt, tilt, (300, 20, 1)) * np.resize([1, -1], 12)
     own = zigzag if tilt else rng.gamma(5, 0.2, (300, 20, 12))
     counts = table(rng.poisson(rng.lognormal(3, sigma, (300, 20, 1)) * own), "run", "c", "x")
-    found = counts.gs.fit(dim="x", sampling=BY_C).gs.test(null, draws=99, seed=0)
+    found = counts.gs.fit(dim="x", sampling=BY_C).gs.test(null, draws=499, seed=0)
     assert (found.p_value <= 0.05).mean() <= 0.075
 
 

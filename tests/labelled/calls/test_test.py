@@ -43,6 +43,16 @@ def test_size_on_a_flat_table(kind):
     assert 0.01 < (p_value <= 0.05).mean() < 0.075
 
 
+@pytest.mark.parametrize("shape", [(12,), (6, 6)])
+@pytest.mark.parametrize("n", [30, 100, 1000])
+def test_size_where_the_cells_shrink_along_the_order(shape, n):
+    sizes = 0.6 ** np.indices(shape).sum(axis=0)
+    counts = np.random.default_rng(n).multinomial(n, sizes.ravel() / sizes.sum(), 1500)
+    counts = table(counts.reshape(-1, *shape))
+    fit = counts.gs.fit(dim=counts.dims[1:], measure=counts[0].copy(data=sizes).drop_vars("x"))
+    assert 0.03 < (fit.gs.test().p_value <= 0.05).mean() < 0.09
+
+
 @pytest.mark.parametrize("direction", ["decreasing", "auto"])
 def test_the_flat_null_is_exact(direction):
     outcomes = np.array([x for x in itertools.product(range(9), repeat=3) if sum(x) == 8])

@@ -30,8 +30,7 @@ def bounds(sample: Sample, centre: Floats, request: Request) -> tuple[Floats, Fl
         return way(sample, centre, request.sums, request.prob)
     if request.scaled:
         return _binomial(sample, request)
-    # Dvoretzky, Kiefer and Wolfowitz's inequality
-    reach = np.sqrt(np.log(2 / (1 - request.prob)) / (2 * sample.exposure))
+    reach = sampled.plain_reach(sample, request.prob)
     return centre - reach, centre + reach
 
 

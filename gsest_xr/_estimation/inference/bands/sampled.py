@@ -47,7 +47,7 @@ def sidak_reach(sample: Sample, prob: float) -> Floats:
 
 def simulated_reach(sample: Sample, prob: float, draws: int, seed: int) -> Floats:
     """Return the `prob` quantile of each table's largest error in a cell."""
-    return _by_table(sample, lambda t, _: Errors(t.levels()).largest(1, prob, draws, seed))
+    return _by_table(sample, lambda t: Errors(t.levels()).largest(1, prob, draws, seed))
 
 
 def of_one_width(sample: Sample, reach: Floats, prob: float) -> Span:
@@ -76,18 +76,25 @@ def _missed(sample: Sample, observations: Floats | float) -> Span:
     return Span(p * np.exp(-observations * reciprocal(sample.counts)), p + step * (1 - p))
 
 
+def plain_reach(sample: Sample, prob: float) -> Floats:
+    """Return Dvoretzky, Kiefer and Wolfowitz's bound, for cells that are exposed alike."""
+    return np.asarray(np.sqrt(np.log(2 / (1 - prob)) / (2 * sample.exposure)))
+
+
 def sums_of_one_width(sample: Sample, centre: Floats, sums: OrderSums, prob: float) -> Span:
-    """Reach as far as the largest error does, from where one more observation could put a sum."""
+    """Reach as far as the largest error does, from where one more observation could put a sum.
+
+    Where all cells are exposed alike, the band is no narrower than so many plain counts would have.
+    """
     linear = _linear(sums)
-    reach = _by_table(
-        sample, lambda t, _: Errors(t.levels(), linear).largest(1, prob, _DRAWS, _SEED)
-    )
+    reach = _by_table(sample, lambda t: Errors(t.levels(), linear).largest(1, prob, _DRAWS, _SEED))
     one, several = (
         intervals.moved(centre, _steps(sample, centre, sums, more))
         for more in (1, intervals.missable(prob))
     )
     bounds = Span(one.lower - reach[:, None], one.upper + reach[:, None])
-    return _rising(bounds.join(several), sums)
+    least = plain_reach(sample, prob) if sample.visibility is None else 0
+    return _rising(bounds.join(several).join(Span(centre - least, centre + least)), sums)
 
 
 def scaled_sums(sample: Sample, centre: Floats, sums: OrderSums, prob: float) -> Span:
@@ -95,13 +102,12 @@ def scaled_sums(sample: Sample, centre: Floats, sums: OrderSums, prob: float) ->
     from scipy.special import ndtr
 
     linear = _linear(sums)
-    found = variance.spread(sample.levels(), linear)
-    varies = found.variance > 1e-24
-    scales = reciprocal(np.sqrt(found.variance)) * varies
+    found = variance.moderated(sample, linear)
 
-    def critical_value(table: Sample, row: int) -> float:
+    def critical_value(table: Sample) -> float:
         errors = Errors(table.levels(), linear, student=False)
-        return errors.largest(scales[row], prob, _DRAWS, _SEED)
+        own = errors.spread.variance[0]
+        return errors.largest(reciprocal(np.sqrt(own)) * (own > 1e-24), prob, _DRAWS, _SEED)
 
     alone = (1 - prob) / 2
     tail = np.minimum(ndtr(-_by_table(sample, critical_value)), alone)
@@ -114,15 +120,15 @@ def scaled_sums(sample: Sample, centre: Floats, sums: OrderSums, prob: float) ->
     if sums.tail == "lower" and is_open.any():
         # Past the last follow-up a cause may take all the remainder. The other causes limit that.
         most = (centre + sample.seen.remainder(sample.empirical)[:, None]).clip(None, 1)
-        reach = variance.spread(sample.levels(), _outside(sums)).reach(tails)
+        reach = variance.moderated(sample, _outside(sums)).reach(tails)
         upper = variance.korn_graubard(most, variance.WHOLE, reach, tails).upper
         bounds = Span(bounds.lower, np.maximum(bounds.upper, upper * is_open))
     return _rising(bounds, sums)
 
 
-def _by_table(sample: Sample, function: Callable[[Sample, int], float]) -> Floats:
+def _by_table(sample: Sample, function: Callable[[Sample], float]) -> Floats:
     rows = tasks.slices(len(sample.n), 1)
-    found = tasks.run(lambda row: function(sample.take(row), row.start), rows, "tables")
+    found = tasks.run(lambda row: function(sample.take(row)), rows, "tables")
     return np.array(found)
 
 
