@@ -1,5 +1,7 @@
 """Small operations on rows of cells."""
 
+import string
+
 import numpy as np
 
 from gsest_xr._types import Floats
@@ -12,7 +14,8 @@ def reciprocal(values: Floats) -> Floats:
 
 def summed(values: Floats, axis: int) -> Floats:
     """Sum along one axis. Where the last is short, this is over twice as quick as ``sum``."""
-    return np.asarray(np.einsum("...i->...", np.moveaxis(values, axis, -1)))
+    axes = string.ascii_letters[: values.ndim]
+    return np.asarray(np.einsum(f"{axes}->{axes.replace(axes[axis], '')}", values))
 
 
 def proportions(rows: Floats) -> Floats:

@@ -3,16 +3,14 @@
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 
-from gsest_xr._estimation.inference import intervals, variance
+from gsest_xr._estimation.inference import intervals, joint_draws, variance
 from gsest_xr._estimation.inference.intervals import Span
-from gsest_xr._estimation.inference.replicates import Replicates
 from gsest_xr._estimation.samples.sample import Sample
-from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
@@ -94,48 +92,54 @@ class Function:
         return np.array([self.centre - middle.lower, middle.upper - self.centre]).clip(0)
 
     def _tails(self, level: int, scale: Floats | None = None) -> tuple[Span, Span]:
-        sample, cells = self.sample, self.sample.counts.shape[1]
-        rows = np.flatnonzero(sample.counted).tolist()
-        replicates = {row: Replicates.of(sample.take([row]), level) for row in rows}
+        sample, parts = self.sample, self._parts(self.draws)
+        if sample.multinomial or not sample.counted.any():
+            drawn = joint_draws.of_counts(sample, parts, self.seed)
+        else:
+            scale = np.ones(len(sample.n)) if scale is None else scale
+            drawn = self._by_level[level].draws(parts, scale)
+        return intervals.tails(map(self.apply, drawn), self.draws, self.prob)
 
-        def values(part: slice) -> Floats:
-            drawn = np.full((len(sample.n), part.stop - part.start, cells), np.nan)
-
-            def fill(some: slice) -> None:
-                for row in rows[some]:
-                    streams, own = Streams.of(self.seed, row, part.start), replicates[row]
-                    factor = 1 if scale is None else scale[row]
-                    drawn[row] = own.draw(drawn.shape[1], streams, np.zeros(cells), scale=factor)
-
-            tasks.run(fill, tasks.pieces(len(rows), drawn[0].size), "tables")
-            return self.apply(drawn)
-
-        return intervals.tails(map(values, self._parts(self.draws)), self.draws, self.prob)
+    @cached_property
+    def _by_level(self) -> list[joint_draws.OfLevel]:
+        levels = range(len(self.sample.levels()))
+        return [joint_draws.OfLevel(self.sample, level, self.seed) for level in levels]
 
     def _probed(self, observations: Floats | float) -> Span:
-        values = (self._with_more(observations, chosen) for chosen in self._probes())
+        values = map(self.apply, self._probes(observations))
         return reduce(Span.join, (Span.of(own, -1) for own in values))
 
-    def _probes(self) -> Iterator[Bools]:
-        """Choose one outcome of each table at a time. In a large table several share a turn."""
+    def _probes(self, observations: Floats | float) -> Iterator[Floats]:
+        """Add to one outcome of each table at a time. In a large table several share a turn."""
         tables, places = len(self.sample.n), self._places
         count = min(places if tables == 1 else max(places, _PROBES_OF_A_BATCH), _MOST_PROBES)
         rounds = np.tile(np.arange(places), (tables, -(-count // places), 1))
         turn = np.random.default_rng(self.seed).permuted(rounds, axis=2) % count
+        if places < count and places <= self._step:  # the tables' own probes recur, and fit a part
+            each = self._with_more(observations, np.eye(places, dtype=bool))
+            place = turn.argsort(axis=2).reshape(tables, -1)[:, :count]
+            for part in self._parts(count):
+                yield each[np.arange(tables)[:, None], place[:, part]]
+            return
         for part in self._parts(count):
             probe = np.arange(count)[part]
-            yield turn[:, probe // places] == (probe % places)[:, None]
+            chosen = turn[:, probe // places] == (probe % places)[:, None]
+            yield self._with_more(observations, chosen)
 
     def _jumps(self, missable: Floats) -> tuple[Span, Span]:
         """Probe one cell of one table at a time; see `intervals.with_jumps`."""
         counts = self.sample.counts
+        unchanged = self._with_more(0, np.zeros((1, self._places), bool))
 
         def values(cells: Bools) -> Iterator[Floats]:
             table, cell = np.nonzero(cells)
             for part in self._parts(len(cell)):
-                chosen = np.zeros((len(counts), len(cell[part]), self._places), bool)
-                chosen[table[part], np.arange(chosen.shape[1]), cell[part]] = True
-                yield self._with_more(missable, chosen)
+                probes = unchanged.repeat(len(cell[part]), axis=1)
+                for row in np.unique(table[part]):
+                    own = np.flatnonzero(table[part] == row)
+                    chosen = cell[part][own, None] == np.arange(self._places)
+                    probes[row, own] = _with_more(self.sample.take([row]), missable[row], chosen)[0]
+                yield self.apply(probes)
 
         unknown = Span(*np.full((2, *self.centre.shape), np.nan))
         occupied = reduce(Span.join, (Span.of(found, -1) for found in values(counts > 0)), unknown)
@@ -148,17 +152,36 @@ class Function:
         return occupied, nearest
 
     def _with_more(self, observations: Floats | float, chosen: Bools) -> Floats:
-        sample, places = self.sample, chosen.shape[2]
-        added = np.zeros((*chosen.shape[:2], sample.counts.shape[1] + 1))
-        added[..., :places] = chosen * (observations * sample.unit_weights())[:, None, :places]
-        return self.apply(sample.seen.with_more(sample.outcomes[:, None], added)[..., :-1])
+        """`chosen` is (table, probe, place), or lacks the tables if all have the same."""
+        (tables, cells), probes = self.sample.counts.shape, chosen.shape[-2]
+        more = np.broadcast_to(observations, (tables, 1))
+        chosen = np.broadcast_to(chosen, (tables, probes, self._places))
+        found = np.empty((tables, probes, cells))
 
-    @property
+        def fill(rows: slice) -> None:
+            found[rows] = _with_more(self.sample.take(rows), more[rows], chosen[rows])
+
+        tasks.run(fill, tasks.pieces(tables, 3 * probes * cells), "tables")
+        return found
+
+    @cached_property
     def _places(self) -> int:
         """Count the cells, and any remainder."""
         exposure = self.sample.seen.outcome_exposure
         return int(exposure.shape[1] - np.isinf(exposure[:, -1]).all())
 
+    @property
+    def _step(self) -> int:
+        numbers = _PIECES_AT_ONCE * tasks.NUMBERS_IN_A_PIECE
+        return max(FEWEST_AT_ONCE, numbers // self.sample.counts.size)
+
     def _parts(self, number: int) -> Iterator[slice]:
-        step = _PIECES_AT_ONCE * tasks.NUMBERS_IN_A_PIECE // self.sample.counts.size
-        return tasks.each(tasks.slices(number, max(FEWEST_AT_ONCE, step)), "draws", mend=_MEND)
+        return tasks.each(tasks.slices(number, self._step), "draws", mend=_MEND)
+
+
+def _with_more(sample: Sample, observations: Floats, chosen: Bools) -> Floats:
+    """Return (table, probe, cell), after so many more `observations` in the `chosen` places."""
+    more, (probes, places) = observations * sample.unit_weights(), chosen.shape[-2:]
+    added = np.zeros((len(more), probes, more.shape[1]))
+    added[..., :places] = chosen * more[:, None, :places]
+    return sample.seen.with_more(sample.outcomes[:, None], added)[..., :-1]

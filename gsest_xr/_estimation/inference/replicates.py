@@ -6,12 +6,13 @@ variances of `variance.spread` and are not bounded by the units themselves.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import proportions, reciprocal, with_column
+from gsest_xr._estimation.arrays import reciprocal, summed, with_column
 from gsest_xr._estimation.inference.variance import Spread, spread
+from gsest_xr._estimation.samples.by_table import ByTable
 from gsest_xr._estimation.samples.influence import CELLS, Level, Sums, Units
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams, in_parts
@@ -19,7 +20,9 @@ from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
 # The cells, and then all of them together, whose error is the remainder's but for its sign.
-_OUTCOMES = Sums.shares(lambda values: with_column(values, values.sum(axis=-1)))
+OUTCOMES = Sums.shares(lambda values: with_column(values, summed(values, -1)))
+# So many multipliers for each draw, and the map from (draw, multiplier) to errors in the cells.
+Combiner = tuple[int, Callable[[Floats], Floats]]
 
 
 @dataclass(frozen=True)
@@ -70,10 +73,48 @@ class Errors:
 
     @cached_property
     def _combiners(self) -> list[Callable[[int, np.random.Generator], Floats]]:
-        return [
-            _combiner(level.units(0), level.cells, keep_units=self.together and level.shared)
+        found = (
+            combiner(level.units(0), level.cells, keep_units=self.together and level.shared)
             for level in self.levels
-        ]
+        )
+        return [partial(_normal_errors, *own) for own in found]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cubes(ByTable):
+    """Turns normal errors into gamma variates of the same variance, by Wilson and Hilferty.
+
+    An outcome's cube root is `middle` plus its error times `slope`. All are (table, 1, outcome).
+    """
+
+    middle: Floats
+    slope: Floats
+    per_exposure: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, variance: Floats, scale: Floats | float = 1) -> "Cubes":
+        """`variance` is that of the `OUTCOMES`, whose errors are to be multiplied by `scale`."""
+        per_outcome, root = scale * reciprocal(sample.outcomes), np.cbrt(sample.outcomes)
+        middle = root * (1 - np.minimum(variance * per_outcome**2, 1) / 9)
+        slope, exposure = root * per_outcome / 3, sample.seen.outcome_exposure
+        slope[:, -1] *= -1
+        least = exposure.min(axis=1, initial=np.inf, where=exposure > 0, keepdims=True)
+        per_exposure = 1 / np.maximum(exposure, least)
+        return cls(middle=middle[:, None], slope=slope[:, None], per_exposure=per_exposure[:, None])
+
+    def positive(self, errors: Floats) -> Floats:
+        """Return distributions of the outcomes, as (table, draw, outcome). It uses up `errors`."""
+        root = np.multiply(errors, self.slope, out=errors)
+        root += self.middle
+        drawn = np.square(np.maximum(root, 0, out=root))
+        drawn *= root
+        # What the cubes add to the total is taken back from where the noise is.
+        noise = np.multiply(drawn, self.per_exposure, out=root)
+        noise *= ((summed(drawn, 2) - 1) * reciprocal(summed(noise, 2)))[..., None]
+        drawn -= noise
+        np.maximum(drawn, 0, out=drawn)
+        drawn *= reciprocal(summed(drawn, 2))[..., None]
+        return np.asarray(drawn)
 
 
 @dataclass(frozen=True)
@@ -84,60 +125,55 @@ class Replicates:
     errors: Errors
 
     @classmethod
-    def of(cls, table: Sample, level: int | None = None, together: bool = True) -> "Replicates":
-        """Draw by all levels with Student's t, or by one `level` with normal errors."""
-        levels = table.levels() if level is None else (table.levels()[level],)
-        return cls(table, Errors(levels, _OUTCOMES, together=together, student=level is None))
+    def of(cls, table: Sample, together: bool = True) -> "Replicates":
+        """Draw by all levels, with Student's t."""
+        return cls(table, Errors(table.levels(), OUTCOMES, together=together))
 
-    def draw(
-        self, draws: int, streams: Streams, prior: Floats, level: float = 1, scale: float = 1
-    ) -> Floats:
+    def draw(self, draws: int, streams: Streams, prior: Floats, level: float = 1) -> Floats:
         """`prior` holds pseudo-counts to add to the counts first, for all draws or for each.
 
-        It expects `level` times as many counts as there were. The errors are multiplied by `scale`.
+        It expects `level` times as many counts as there were.
         """
         table, rng, shape = self.table, streams.own, (draws, prior.shape[-1])
-        if table.multinomial:  # the Dirichlet distribution
-            drawn = rng.standard_gamma(table.counts[0] + prior, shape)
-            drawn /= drawn.sum(axis=1, keepdims=True)
-            return drawn
-        outcomes, added = self._positive(self.errors.draw(draws, streams), scale), np.zeros(shape)
+        if table.multinomial:
+            return dirichlet(table.counts[0] + prior, draws, rng)
+        outcomes = self._cubes.positive(self.errors.draw(draws, streams)[None])[0]
+        added = np.zeros(shape)
         if prior.any():
             # The counts' own total is as uncertain as the pseudo-counts' is.
             total = max(table.counts.sum(), 1)
             added = rng.standard_gamma(prior, shape) * total / rng.standard_gamma(total, (draws, 1))
         return table.seen.replicates(outcomes, table.unscaled(added), level, rng)
 
-    def _positive(self, errors: Floats, scale: float) -> Floats:
-        """Turn normal errors into gamma variates of the same variance, by Wilson and Hilferty."""
-        outcomes = self.table.outcomes
-        errors[:, -1] *= -1
-        per_outcome = scale * reciprocal(outcomes)
-        squared_cv = np.minimum(self.errors.spread.variance * per_outcome**2, 1)
-        root = (1 - squared_cv / 9 + errors * per_outcome / 3).clip(0)
-        drawn = outcomes * root * root * root
-        # What the cubes add to the total is taken back from where the noise is.
-        exposure = self.table.seen.outcome_exposure
-        least = exposure.min(initial=np.inf, where=exposure > 0)
-        noise = proportions(drawn / np.maximum(exposure, least))
-        return proportions((drawn - (drawn.sum(axis=1, keepdims=True) - 1) * noise).clip(0))
+    @cached_property
+    def _cubes(self) -> Cubes:
+        return Cubes.of(self.table, self.errors.spread.variance)
 
 
-def _combiner(
-    units: Units, cells: int, keep_units: bool
-) -> Callable[[int, np.random.Generator], Floats]:
-    """Return a way to draw normal errors. Many units give way to a root of their covariance."""
-    number, combine = units.number, units.combine
-    if combine is None:
-        if number > cells and not keep_units:
-            values, vectors = np.linalg.eigh(sum(u.T @ u for u in units.in_parts(cells)))
-            root = (vectors * np.sqrt(values.clip(0))).T
-        else:
-            root = np.vstack([*units.in_parts(cells)])
-        number, combine = len(root), lambda multipliers: multipliers @ root
+def dirichlet(counts: Floats, draws: int, rng: np.random.Generator) -> Floats:
+    """Return (draw, cell), given `counts` for all draws or for each."""
+    drawn = rng.standard_gamma(counts, (draws, counts.shape[-1]))
+    drawn /= drawn.sum(axis=1, keepdims=True)
+    return drawn
 
-    def draw(draws: int, rng: np.random.Generator) -> Floats:
-        parts = tasks.pieces(draws, number)
-        return np.vstack([combine(rng.standard_normal((p.stop - p.start, number))) for p in parts])
 
-    return draw
+def combiner(units: Units, cells: int, keep_units: bool, multiply: bool = False) -> Combiner:
+    """Many units give way to a root of their covariance, unless they have a way of their own.
+
+    With `multiply`, that way is passed over for the product with a matrix.
+    """
+    if units.combine and not multiply:
+        return units.number, units.combine
+    if units.number > cells and not keep_units:
+        values, vectors = np.linalg.eigh(sum(u.T @ u for u in units.in_parts(cells)))
+        root = (vectors * np.sqrt(values.clip(0))).T
+    else:
+        root = np.vstack([np.zeros((0, cells)), *units.in_parts(cells)])
+    return len(root), lambda multipliers: multipliers @ root
+
+
+def _normal_errors(
+    number: int, combine: Callable[[Floats], Floats], draws: int, rng: np.random.Generator
+) -> Floats:
+    parts = tasks.pieces(draws, number)
+    return np.vstack([combine(rng.standard_normal((p.stop - p.start, number))) for p in parts])

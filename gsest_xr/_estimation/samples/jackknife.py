@@ -52,20 +52,23 @@ class Jackknife(Level):
         return np.asarray(np.minimum(effective - 1, free_groups(self.stratum)).clip(1))
 
     def units(self, row: int) -> Units:
-        influence = self._influence(slice(row, row + 1))[0]
+        kept = self._of_all_tables
+        influence = self._influence(slice(row, row + 1))[0] if kept is None else kept[row]
         return Units(len(influence), influence.__getitem__)
 
     def influences(self) -> Iterator[tuple[slice, Floats]]:
         tables, groups = self.stratum.shape
-        if tables <= tasks.room(groups * self.cells):
+        if self._of_all_tables is not None:
             yield slice(0, tables), self._of_all_tables
             return
         for rows in tasks.each(tasks.pieces(tables, 2 * groups * self.cells), "variances"):
             yield rows, self._influence(rows)
 
     @cached_property
-    def _of_all_tables(self) -> Floats:
+    def _of_all_tables(self) -> Floats | None:
         """Tables that fit in one piece keep their influences for the next question."""
+        if len(self.stratum) > tasks.room(self.stratum.shape[1] * self.cells):
+            return None
         influence = self._influence(slice(None))
         influence.flags.writeable = False
         return influence

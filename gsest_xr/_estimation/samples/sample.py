@@ -121,7 +121,10 @@ class Sample(ByTable):
 
     def levels(self, leave_out: bool = True) -> tuple[Level, ...]:
         """Return the ways to divide the tables into independent units, the stated one first."""
-        return (self.independent.level(self.seen, leave_out), *self.seen.levels(leave_out))
+        if leave_out not in self._levels:  # they remember what they can of their influences
+            stated = self.independent.level(self.seen, leave_out)
+            self._levels[leave_out] = (stated, *self.seen.levels(leave_out))
+        return self._levels[leave_out]
 
     def plain_variance(self, sums: Sums) -> Floats:
         """Return the variances if `counts` were so many independent observations."""
@@ -145,6 +148,10 @@ class Sample(ByTable):
         added, exposure = observations * self.unit_weights(), self.seen.outcome_exposure
         exposure = exposure * self.seen.reached if of_rest else exposure
         return np.asarray(np.divide(added, exposure + added, out=added * 0, where=added > 0))
+
+    @cached_property
+    def _levels(self) -> dict[bool, tuple[Level, ...]]:
+        return {}
 
     def _scaled(self, totals: Floats) -> Floats:
         return totals if self.independent.scale is None else totals * self.independent.scale

@@ -141,16 +141,24 @@ class CensoredSeen(Seen):
         where[:, -1] += not where.any()
         for_each = (self.n - expected).clip(0) / (expected or np.inf)
         beyond = added.sum(axis=1, keepdims=True) * for_each * proportions(where)
-        pmf = self._with_more(outcomes[None], added[None], beyond[None])[0]
-        pmf, remainder = pmf[:, :-1], pmf[:, -1:]
-        # The remainder may lie in any cell that nobody was followed into. A third of the draws put
-        # it in the first of those, a third spread it over the first few, and a third after them.
-        steps = self.clock.to_steps(np.arange(float(pmf.shape[1]))).astype(int).ravel()
-        if len(unseen := steps[self.unexposed[0, steps]]):
-            kind = rng.integers(3, size=remainder.shape)
-            few = 1 + rng.integers(len(unseen), size=remainder.shape) * (kind == 1)
-            pmf[:, unseen] += remainder * (kind < 2) / few * (np.arange(len(unseen)) < few)
-        return np.asarray(pmf)
+        updated = self._with_more(outcomes[None], added[None], beyond[None])
+        return np.asarray(self.placed(updated, rng.random(updated.shape[:2]))[0])
+
+    def placed(self, outcomes: Floats, chances: Floats) -> Floats:
+        """The remainder may lie in any cell that nobody was followed into.
+
+        A third of the draws put it in the first of those, a third spread it over the first few, and
+        a third leave it after them.
+        """
+        pmf, unseen = outcomes[..., :-1], self.unexposed
+        if len(cells := np.flatnonzero(unseen.any(axis=0))):
+            steps = self.clock.to_steps(unseen.astype(float))
+            rank = self.clock.to_cells(steps.reshape(len(steps), -1).cumsum(1).reshape(steps.shape))
+            kind, within = np.divmod(3 * chances[..., None], 1)
+            few = 1 + np.floor(within * unseen.sum(axis=1)[:, None, None]) * (kind == 1)
+            chosen = np.where(unseen, rank, np.inf)[:, None, cells] <= few
+            pmf[..., cells] += outcomes[..., -1:] * (kind < 2) / few * chosen
+        return pmf
 
     def leave_each_out(self, pmf: Floats, forecast: Callable[[Seen], Floats]) -> Chances:
         """Each observation is scored by its own cell, or by lasting beyond it."""

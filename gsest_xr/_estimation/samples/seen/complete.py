@@ -138,6 +138,13 @@ class Seen(ByTable):
         """
         return proportions(outcomes[:, :-1] + added / self.outcome_exposure[:, :-1])
 
+    def placed(self, outcomes: Floats, chances: Floats) -> Floats:
+        """Return the cells of draws of (table, draw, outcome), which it may overwrite.
+
+        Each draw's uniform number in `chances` says where any remainder lies.
+        """
+        return outcomes[..., :-1]
+
     def leave_each_out(self, pmf: Floats, forecast: Callable[["Seen"], Floats]) -> Chances | None:
         """Refit one table without each observation, if that changes how cells are exposed."""
         return None
