@@ -16,7 +16,6 @@ _MOST = 2.0**53
 # Values to sum over: every scale coarsely, and finely about a centre, in its standard deviations.
 _EVERY_SCALE = np.append(np.arange(8), np.geomspace(8, _MOST, 51))
 _ABOUT = np.sinh(np.linspace(-4, 4, 96))
-_COHORTS_AT_ONCE = 256
 
 
 def still_to_come(cohorts: Floats, observed: Bools, pmf: Floats, levels: Floats) -> Floats:
@@ -32,7 +31,8 @@ def still_to_come(cohorts: Floats, observed: Bools, pmf: Floats, levels: Floats)
         return found
     shares = seen_shares(cohorts, observed, pmf)
     prior = guess(counted, shares)
-    for part in tasks.slices(len(waiting), _COHORTS_AT_ONCE):
+    runs = len(_EVERY_SCALE) + 2 * len(_ABOUT)
+    for part in tasks.each(tasks.pieces(len(waiting), 4 * runs), "cohorts"):
         rows = waiting[part]
         found[rows] = _quantiles(counted[rows], shares.take(rows), prior.take(rows), levels)
     found[(shares.mean == 0) & np.isinf(prior.variance)] = np.nan
