@@ -15,7 +15,7 @@ from gsest_xr._estimation.inference.variance import Spread, spread
 from gsest_xr._estimation.samples.by_table import ByTable
 from gsest_xr._estimation.samples.influence import CELLS, Level, Sums, Units
 from gsest_xr._estimation.samples.sample import Sample
-from gsest_xr._estimation.streams import Streams, in_parts
+from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
@@ -65,11 +65,15 @@ class Errors:
     def largest(self, scale: Floats | float, prob: float, draws: int, seed: int) -> float:
         """Return the `prob` quantile of the largest absolute error times `scale`."""
 
-        def maxima(size: int, streams: Streams) -> Floats:
-            return np.asarray(np.abs(self.draw(size, streams) * scale).max(axis=1))
+        def maxima(part: slice) -> Floats:
+            errors = self.draw(part.stop - part.start, Streams.of(seed, part=part.start))
+            errors *= scale
+            return np.asarray(np.maximum(errors.max(axis=1), -errors.min(axis=1)))
 
-        parts = in_parts(maxima, 3 * self.levels[0].cells, draws, seed, mend="Lower draws=.")
-        return float(np.quantile(np.concatenate([*parts]), prob))
+        numbers = 3 * self.levels[0].cells
+        parts = tasks.pieces(draws, numbers)
+        found = tasks.run(maxima, parts, "draws", mend="Lower draws=.", numbers=2 * numbers)
+        return float(np.quantile(np.concatenate(found), prob))
 
     @cached_property
     def _combiners(self) -> list[Callable[[int, np.random.Generator], Floats]]:
@@ -176,4 +180,5 @@ def _normal_errors(
     number: int, combine: Callable[[Floats], Floats], draws: int, rng: np.random.Generator
 ) -> Floats:
     parts = tasks.pieces(draws, number)
-    return np.vstack([combine(rng.standard_normal((p.stop - p.start, number))) for p in parts])
+    found = [combine(rng.standard_normal((p.stop - p.start, number))) for p in parts]
+    return np.vstack(found) if len(found) > 1 else found[0]

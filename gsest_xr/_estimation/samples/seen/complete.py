@@ -154,7 +154,8 @@ class Seen(ByTable):
         return proportions(self.counts)[:, None]
 
     def _errors(self, residual: Floats) -> Floats:
-        errors = residual - self._shares * residual.sum(axis=2, keepdims=True)
+        errors = self._shares * residual.sum(axis=2, keepdims=True)
+        np.subtract(residual, errors, out=errors)
         errors *= reciprocal(self.n)[:, None, None]
         return np.asarray(errors)
 
