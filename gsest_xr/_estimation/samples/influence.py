@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from gsest_xr._estimation.samples.contrasts import Contrasts
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
@@ -19,13 +20,14 @@ class Sums(NamedTuple):
 
     Both maps take (table, any, cell) and say which tables those are, and give (table, any, sum).
     The second squares the weights. Formulas for their variances may also read the `weights`
-    themselves, or the map that adds up the same `sets` in all tables.
+    themselves, the map that adds up the same `sets` in all tables, or the `contrasts`.
     """
 
     of: Callable[[Floats, slice], Floats]
     of_squares: Callable[[Floats, slice], Floats]
     weights: Floats | None = None
     sets: Callable[[Floats], Floats] | None = None
+    contrasts: Contrasts | None = None
 
     @classmethod
     def shares(cls, add: Callable[[Floats], Floats]) -> Self:
@@ -38,6 +40,10 @@ class Sums(NamedTuple):
         return cls(
             lambda x, rows: x @ weights[rows], lambda x, rows: x @ weights[rows] ** 2, weights
         )
+
+    @classmethod
+    def within_blocks(cls, contrasts: Contrasts) -> Self:
+        return cls(contrasts.of, contrasts.of_squares, contrasts=contrasts)
 
 
 CELLS = Sums.shares(lambda values: values)

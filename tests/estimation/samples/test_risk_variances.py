@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from gsest_xr._estimation.samples.contrasts import Contrasts
 from gsest_xr._estimation.samples.independent.observations import ByObservation
 from gsest_xr._estimation.samples.influence import CELLS, Level, Sums
 from gsest_xr._estimation.samples.seen.censored import Clock, censored
@@ -74,6 +75,19 @@ def test_sets_that_are_cut_at_one_step(level, sets):
 def test_cells_and_weighted_sums(level):
     check(level, CELLS)
     check(level, Sums.means(np.random.default_rng(1).normal(size=(TABLES, level.cells, 2))))
+
+
+@pytest.mark.parametrize("blocks", ["runs", "scattered", "one", "single cells"])
+def test_contrasts_within_blocks(level, blocks):
+    rng, shape = np.random.default_rng(1), (TABLES, level.cells)
+    block = {
+        "runs": (rng.random(shape) < 0.3).cumsum(axis=1),
+        "scattered": rng.integers(4, size=shape),
+        "one": np.zeros(shape, int),
+        "single cells": np.indices(shape)[1],
+    }[blocks]
+    fitted = rng.random(shape) * (rng.random(shape) < 0.9)
+    check(level, Sums.within_blocks(Contrasts.pearson(block, fitted, level.seen.exposure)))
 
 
 @pytest.mark.parametrize("held", [[0, 4], [2, 4], [0, 2, 1, 3, 5], [0, 2, 17]])

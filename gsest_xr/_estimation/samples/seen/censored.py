@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gsest_xr._estimation.arrays import after, before, proportions, reciprocal, with_column
 from gsest_xr._estimation.samples.by_table import Flag, Totals, failed
@@ -14,11 +15,13 @@ from gsest_xr._estimation.samples.influence import CELLS, Sums, Units
 from gsest_xr._estimation.samples.jackknife import Residuals
 from gsest_xr._estimation.samples.seen.complete import Chances, Seen
 from gsest_xr._estimation.samples.seen.cuts import cuts
+from gsest_xr._estimation.samples.seen.risk_contrasts import of_contrasts
 from gsest_xr._estimation.samples.seen.risk_set import RiskSet, product_limit
 from gsest_xr._estimation.samples.seen.risk_variances import RiskVariances
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
+Number = TypeVar("Number", bound=np.generic)
 # The share of its last cell for which a censored observation was not at risk.
 MISSED = {"end": 0.0, "middle": 0.5, "start": 1.0}
 
@@ -29,7 +32,7 @@ class Clock(NamedTuple):
     shape: tuple[int, ...]
     axis: int
 
-    def to_steps(self, rows: Floats) -> Floats:
+    def to_steps(self, rows: NDArray[Number]) -> NDArray[Number]:
         """Turn (..., cell) into (..., step, cause)."""
         tables = rows.reshape(*rows.shape[:-1], *self._blocks).swapaxes(-3, -2)
         return tables.reshape(*tables.shape[:-2], math.prod(tables.shape[-2:]))
@@ -105,6 +108,10 @@ class CensoredSeen(Seen):
         elif sums.weights is not None:
             by_sum = np.moveaxis(sums.weights, 2, 0)
             found = np.column_stack([variances.of_sum(clock.to_steps(own)) for own in by_sum])
+        elif sums.contrasts is not None:
+            block, weights, direction = sums.contrasts
+            by_step = clock.to_steps(block), clock.to_steps(weights), clock.to_steps(direction)
+            found = clock.to_cells(of_contrasts(variances, *by_step))
         elif (add := sums.sets) and (
             sets := cuts(lambda steps: add(clock.to_cells(steps)[None])[0], *risk.ended.shape[1:])
         ):

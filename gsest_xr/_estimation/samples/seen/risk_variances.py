@@ -19,7 +19,7 @@ from gsest_xr._types import Bools, Floats
 
 @dataclass(frozen=True)
 class RiskVariances:
-    """Weights end in (step, cause). Slopes are (table, step, kind), for the kinds in `_noise`."""
+    """Weights end in (step, cause). Slopes are (table, step, kind), for the kinds in `noise`."""
 
     risk: RiskSet
     squares: RiskSet
@@ -27,7 +27,7 @@ class RiskVariances:
     def of_sum(self, weights: Floats) -> Floats:
         """Return the variance of one weighted sum in each table."""
         slopes = self._slopes(weights)
-        return np.asarray(self._product(slopes, slopes).sum(axis=1))
+        return np.asarray(self.product(slopes, slopes).sum(axis=1))
 
     def of_sets(self, sets: Cuts) -> Floats:
         """Return the variances of the sets' probabilities, as (table, set)."""
@@ -44,19 +44,19 @@ class RiskVariances:
         Up to the cut, the slopes are those of `early` but for the probability that lies after it.
         From there on they are those of `late`, but for what one more at risk does before it.
         """
-        (later, stayed), lost = self.squares.later, self._slopes_of_lost
+        (later, stayed), lost = self.squares.later, self.slopes_of_lost
         first, second = self._slopes(early), self._slopes(late)
         moved = self._after(early) - self._after(late)
         pairs = (first, first), (first, lost), (lost, lost)
-        own, mixed, shared = (self._product(*pair).cumsum(axis=1) for pair in pairs)
+        own, mixed, shared = (self.product(*pair).cumsum(axis=1) for pair in pairs)
         up_to = own + moved * (2 * mixed + moved * shared)
 
         # An entrant's slope is the negative of that of one more who began the step.
         gap = -stayed * (first + moved[..., None] * lost - second)[..., -1]
         began = np.append(np.ones(first.shape[2] - 1), -1)
-        tie = carried(self._product(second, began)[:, ::-1], stayed[:, ::-1])[:, ::-1]
+        tie = carried(self.product(second, began)[:, ::-1], stayed[:, ::-1])[:, ::-1]
         tie = np.pad(tie[:, 1:], ((0, 0), (0, 1)))
-        beyond = after(self._product(second, second)) + gap * (2 * tie + gap * later)
+        beyond = after(self.product(second, second)) + gap * (2 * tie + gap * later)
         return np.asarray(up_to.clip(0) + beyond.clip(0))
 
     def _slopes(self, weights: Floats | Bools) -> Floats:
@@ -65,7 +65,7 @@ class RiskVariances:
         return self._back(own - (self._after(weights) * reciprocal(risk.survivors))[..., None])
 
     @cached_property
-    def _slopes_of_lost(self) -> Floats:
+    def slopes_of_lost(self) -> Floats:
         """Those of the sum of all residuals, each over its step's survivors."""
         return self._back(reciprocal(self.risk.survivors)[..., None])
 
@@ -81,12 +81,12 @@ class RiskVariances:
         """Sum the weighted probabilities after each step."""
         return after(np.sum(weights * self.risk.hazard, axis=2) * self.risk.reached)
 
-    def _product(self, one: Floats, other: Floats) -> Floats:
+    def product(self, one: Floats, other: Floats) -> Floats:
         """Return each step's part in the covariance of two sums with these slopes."""
-        return np.asarray(np.einsum("...k,...k,...k->...", one, other, self._noise))
+        return np.asarray(np.einsum("...k,...k,...k->...", one, other, self.noise))
 
     @cached_property
-    def _noise(self) -> Floats:
+    def noise(self) -> Floats:
         """The variances of those who ended by each cause, were last seen, and entered."""
         squares, (later, stayed) = self.squares, self.squares.later
         return np.dstack([squares.ended, squares.beyond, later * stayed * (1 - stayed)])
