@@ -15,6 +15,7 @@ import numpy as np
 import xarray as xr
 
 import gsest_xr as gs
+from tests import gathered
 from tests.benchmarks import tables
 from tests.benchmarks.speed import best_of, peak_megabytes
 
@@ -161,6 +162,37 @@ def derive():
     yield "derive on a million cells", derived, "the fit", seconds(counts.gs.fit)
 
 
+def falling(cells):
+    p = np.exp(-3 * np.arange(cells) / cells)
+    return p / p.sum()
+
+
+def lifetimes():
+    small, large = (
+        gathered.lifetimes(falling(cells), 5 * cells, 1, np.random.default_rng(0)).fit(cv=2, seed=0)
+        for cells in (5000, 50_000)
+    )
+    for call, options in ("describe", {}), ("test", {}), ("cdf", {"method": "scaled"}):
+        cost, unit = (seconds(getattr(fit.gs, call), **options) for fit in (large, small))
+        yield f"{call} of lifetimes in 50,000 cells", cost, "5,000 cells", unit
+
+
+def derive_tables():
+    def mean(fit):
+        return seconds(fit.gs.derive, lambda p: (p * p.x).sum("x"), seed=0)
+
+    for name, make in ("censored", gathered.lifetimes), ("truncated", gathered.outbreak):
+        few, many = (
+            mean(make(falling(30), 1000, runs, np.random.default_rng(0)).fit(cv=2, seed=0))
+            for runs in (300, 3000)
+        )
+        yield f"derive on 3,000 {name} tables", many, "300 tables", few
+    rates = np.broadcast_to(20 * falling(30), (30, 10_000, 30))
+    counts = xr.DataArray(np.random.default_rng(0).poisson(rates), dims=["run", "home", "x"])
+    fit = counts.gs.fit(dim="x", sampling=gs.Clustered("home"))
+    yield "derive on 30 tables of 10,000 clusters", mean(fit), "3 tables", mean(fit.head(run=3))
+
+
 def monte_carlo():
     counts = tables.grid(30, tables=10_000)[0]
     fit = counts.gs.fit(sampling=gs.Clustered("table"))
@@ -173,7 +205,7 @@ ROWS = {
     row.__name__: row
     for row in (
         *(clustered_describe, windows, triangles, pooled, flat_test, sparse_cube, directions),
-        *(auto_memory, refusal, derive, monte_carlo),
+        *(auto_memory, refusal, lifetimes, derive, derive_tables, monte_carlo),
     )
 }
 

@@ -137,6 +137,25 @@ def test_many_clusters_take_little_memory_and_give_the_same_width():
     assert_allclose(simulated.critical_value, fit.gs.band().critical_value, rtol=0.05)
 
 
+@pytest.mark.parametrize("shape", [(2000, 30, 30), (1, 10_000, 200), (20, 3000, 30)])
+def test_a_fit_and_its_questions_take_memory_in_proportion_to_the_input(shape, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    rate = 20 * np.exp(-3 * np.arange(shape[2]) / shape[2])
+    counts = table(np.random.default_rng(0).poisson(rate, shape), "site", "year", "x")
+
+    def ask(counts):
+        fit = counts.gs.fit(dim="x", sampling=gs.Clustered("year"))
+        return fit.gs.band(), fit.gs.describe(), fit.gs.test()
+
+    with warnings.catch_warnings(action="ignore", category=gs.GsestWarning):
+        ask(counts[:20, :100])  # imports and compiles
+        tracemalloc.start()
+        ask(counts)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * counts.nbytes
+
+
 def test_a_margins_interval_does_not_depend_on_the_other_dimensions():
     counts = np.random.default_rng(0).multinomial(30, np.repeat(P, 80) / 80, 30).reshape(30, 5, 80)
     sparse = table(counts, "psu", "x", "y").assign_coords(stratum=("psu", np.arange(30) // 2))

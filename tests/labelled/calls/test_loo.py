@@ -6,6 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import gsest_xr as gs
+from gsest_xr._solvers import progress, tasks
+from tests import gathered
 from tests.cases import table
 from tests.clean import warns
 
@@ -105,3 +107,20 @@ def test_what_has_no_points_is_refused():
         COUNTS.gs.fit(sampling=gs.Weighted(COUNTS)).gs.loo()
     with pytest.raises(ValueError, match="two observations"):
         table([1, 0]).gs.fit().gs.loo()
+
+
+@pytest.mark.parametrize("runs", [1, 3])
+@pytest.mark.parametrize("make", [gathered.independent, gathered.lifetimes, gathered.outbreak])
+def test_a_long_wait_is_announced_once_with_a_cheaper_call(make, runs, monkeypatch):
+    now = [0.0]
+
+    def slow(p):
+        now[0] += 20
+        return p
+
+    fit = make(np.full(12, 1 / 12), 600, runs, np.random.default_rng(0)).fit(target=slow)
+    monkeypatch.setattr(progress, "clock", lambda: now[0])
+    monkeypatch.setattr(tasks, "NUMBERS_IN_A_PIECE", 1)  # as if each refit filled a piece
+    with pytest.warns(gs.GsestWarning, match=r"At its pace.*gs\.compare") as said:
+        fit.gs.loo(target=slow)
+    assert len(said) == 1
