@@ -90,16 +90,42 @@ def tables(options):
 
 
 def fresh(options):
-    """These were chosen last. Only the wind directions then led to a change of the model."""
+    """These were chosen after the model was designed, but for its heaps."""
     weather = data("nycflights13", "weather")
     group = {
         "children by siblings": gs.count(data("AER", "GSS7402"), ["kids", "siblings"]),
         "temperature by dew point": gs.count(weather, ["temp", "dewp"], bins=20),
         "diamond length by table": gs.count(data("ggplot2", "diamonds"), ["x", "table"], bins=20),
-        "wind direction": gs.count(weather, "wind_dir"),
         "days of gestation": gs.count(data("mosaicData", "Gestation"), "gestation"),
     }
-    _report("Chosen last", group, options)
+    _report("Chosen later", group, options)
+
+
+def heaps(options):
+    """Values that people round. The allowance for heaps was designed on the first group alone."""
+    groups = {
+        "Used in the design": {
+            "wind direction": ("nycflights13", "weather", "wind_dir"),
+            "weeks of breast feeding": ("KMsurv", "bfeed", "duration"),
+            "cigarettes a day": ("wooldridge", "smoke", "cigs"),
+            "reported weight": ("carData", "Davis", "repwt"),
+            "husbands' hours of work": ("wooldridge", "cps91", "hushrs"),
+            "mothers' weight": ("mosaicData", "Gestation", "wt.1"),
+        },
+        "Chosen last": {
+            "wives' hours of work": ("Ecdat", "HI", "whrswk"),
+            "diastolic blood pressure": ("MASS", "Pima.te", "bp"),
+            "days of poor mental health": ("openintro", "gss2010", "mntlhlth"),
+            "students' pulse": ("MASS", "survey", "Pulse"),
+            "systolic blood pressure": ("Stat2Data", "ICU", "SysBP"),
+        },
+    }
+    for title, group in groups.items():
+        counted = {
+            name: gs.count(data(package, item)[[column]].dropna().astype(int), column)
+            for name, (package, item, column) in group.items()
+        }
+        _report(title, counted, options)
 
 
 def _gathered(cases, options):
@@ -155,7 +181,9 @@ def speed(options):
         print_row(name, f"{time.process_time() - start:.3f} s")
 
 
-SECTIONS = {section.__name__: section for section in (tables, fresh, censoring, samplings, speed)}
+SECTIONS = {
+    section.__name__: section for section in (tables, fresh, heaps, censoring, samplings, speed)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import gsest_xr as gs
-from gsest_xr._estimation.inference.weak_prior import _summing_to_one
+from gsest_xr._estimation.inference import heaps
+from gsest_xr._estimation.inference.weak_prior import _skewed, _summing_to_one
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.members import load_mixtures
@@ -83,6 +84,53 @@ def test_heaps_that_the_targets_smooth_away_are_covered():
     steps = np.arange(60)
     p = np.where(steps % 5, 1, 5) * 0.97**steps
     assert coverage(p, 150, 30, target="auto") > 0.88
+
+
+@pytest.mark.filterwarnings("ignore:.*All counts lie on steps")
+def test_values_that_are_rounded_to_tens_are_covered():
+    assert coverage(1.0 * (np.arange(401) % 10 == 0), 100, 12, target="auto") > 0.94
+
+
+@pytest.mark.filterwarnings("ignore:.*All counts lie on steps")
+def test_unseen_mass_lies_in_step_with_the_counts():
+    counts = 1 * (np.arange(401) % 10 == 0)
+    counts[200] = 0
+    _, upper = intervals(table(counts).gs.fit(beta=0))
+    assert upper[200] > 10 * upper[201:210].max()
+
+
+def heaped(counts):
+    order = reading.read(table(counts).gs.fit(beta=0)).layout.order
+    return heaps.heaped(np.full(counts.size, counts.mean()), counts.ravel() * 1.0, order)
+
+
+@pytest.mark.parametrize("first", [20, 5000])
+def test_a_heap_is_forecast_from_the_other_heaps(first):
+    counts = np.append(first, np.tile([2, 2, 2, 2, 20], 6))
+    order = reading.read(table(counts).gs.fit(beta=0)).layout.order
+    smooth = np.append(first, np.full(30, 5.6))
+    found = heaps.heaped(smooth, counts * 1.0, order)
+    assert_allclose(found[5::5] / found[1::5], (5 * 20 + 1) / (5 * 2 + 1))
+    assert_allclose(found.sum(), counts.sum())
+
+
+def test_noise_and_a_lone_peak_make_no_heaps():
+    tables = np.random.default_rng(0).poisson(3, (100, 60))
+    tables[::2, 20] = 60
+    assert sum(np.ptp(heaped(counts)) > 0 for counts in tables) <= 5
+
+
+def test_a_grid_has_heaps_along_each_chain():
+    pattern = np.outer(np.resize([6, 1, 1], 13), np.resize([4, 1], 9))
+    found = heaped(10 * pattern).reshape(pattern.shape)
+    assert_allclose(found[1:, 1:] / found[1, 1], pattern[1:, 1:], rtol=0.02)
+
+
+def test_the_weak_priors_factors_have_a_gammas_mean_and_variance():
+    shape = np.array([0.1, 0.3, 0.5])
+    drawn = _skewed(shape, 400_000, np.random.default_rng(0)).astype(float)
+    assert_allclose([drawn.mean(axis=0), drawn.var(axis=0) * shape], 1, rtol=0.02)
+    assert drawn.min() > 0
 
 
 def test_a_hill_against_the_order_is_covered():

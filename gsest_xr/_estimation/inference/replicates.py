@@ -157,7 +157,7 @@ class Replicates:
 def dirichlet(counts: Floats, draws: int, rng: np.random.Generator) -> Floats:
     """Return (draw, cell), given `counts` for all draws or for each."""
     drawn = rng.standard_gamma(counts, (draws, counts.shape[-1]))
-    drawn /= drawn.sum(axis=1, keepdims=True)
+    drawn /= summed(drawn, 1)[:, None]
     return drawn
 
 

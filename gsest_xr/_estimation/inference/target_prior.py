@@ -9,6 +9,7 @@ import numpy as np
 from gsest_xr._estimation.arrays import proportions, with_totals
 from gsest_xr._estimation.fitting.mixture import applied
 from gsest_xr._estimation.fitting.targets import Member, apply_each, smooth, tuned
+from gsest_xr._estimation.inference import heaps
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
@@ -30,7 +31,7 @@ Pairs = Callable[[int, Streams], tuple[Floats, Floats]]
 
 
 class TargetPrior(NamedTuple):
-    """The members as one `target` of the weight `beta`, all on the scale of the `counts`.
+    """The members as one `target` of the weight `beta`, with the scale and heaps of the `counts`.
 
     The targets in `pairs` scatter about `mean_target`. The counts suggest that the target falls
     short by `bias`. The share `echo` of it is taken for the counts over again, and not for
@@ -68,9 +69,10 @@ class TargetPrior(NamedTuple):
         degrees = np.clip(
             moved - 1, 1, min(1 / float(np.sum(proportions(pmf) ** 2)), _MOST_DEGREES)
         )
+        mean_target, echo = _calibrated(pairs, counts, target, total)
+        target = heaps.heaped(target, counts, order)
         both, widths = np.array([counts, target]), smooth.ladder(order)[1:3]
         seen, expected = np.mean([smooth.plain(both, measure, order, w) for w in widths], axis=0)
-        mean_target, echo = _calibrated(pairs, counts, target, total)
         return cls(counts, target, total, float(degrees), pairs, mean_target, seen - expected, echo)
 
     def draw(self, draws: int, streams: Streams) -> Floats:
