@@ -28,7 +28,7 @@ def drawn(sample, level, draws, step, scale=(1.0, 1.0, 1.0)):
 @pytest.mark.parametrize("most_cells", [0, 64])
 @pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
 def test_draws_have_each_levels_variance(make, most_cells, monkeypatch):
-    monkeypatch.setattr(joint_draws, "_MOST_CELLS_FOR_A_ROOT", most_cells)
+    monkeypatch.setattr(joint_draws, "MOST_CELLS_FOR_A_SQUARE", most_cells)
     sample, scale = sample_of(make), np.array([1, 0.5, 0.8])
     for number, level in enumerate(sample.levels()):
         found, error = drawn(sample, number, 8000, 8000, scale), level.variance(CELLS) ** 0.5
@@ -68,4 +68,5 @@ def test_probes_are_the_same_whether_or_not_they_are_kept(monkeypatch):
     function = functions.Function(np.asarray, np.zeros(()), sample.sample, 0.95, 100, 0)
     kept = np.concatenate([*function._probes(2.0)], axis=1)
     monkeypatch.setattr(functions, "_PIECES_AT_ONCE", 0)
+    monkeypatch.setattr(joint_draws, "MOST_CELLS_FOR_A_SQUARE", 0)
     assert_allclose(np.concatenate([*function._probes(2.0)], axis=1), kept)

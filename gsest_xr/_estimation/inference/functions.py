@@ -115,7 +115,8 @@ class Function:
         count = min(places if tables == 1 else max(places, _PROBES_OF_A_BATCH), _MOST_PROBES)
         rounds = np.tile(np.arange(places), (tables, -(-count // places), 1))
         turn = np.random.default_rng(self.seed).permuted(rounds, axis=2) % count
-        if places < count and places <= self._step:  # the tables' own probes recur, and fit a part
+        if places < count and places <= max(self._step, joint_draws.MOST_CELLS_FOR_A_SQUARE):
+            # Each table's own probes recur, in other company.
             each = self._with_more(observations, np.eye(places, dtype=bool))
             place = turn.argsort(axis=2).reshape(tables, -1)[:, :count]
             for part in self._parts(count):

@@ -5,14 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from gsest_xr._estimation.inference.replicates import OUTCOMES, Cubes, combiner, dirichlet
+from gsest_xr._estimation.inference.replicates import (
+    OUTCOMES,
+    Cubes,
+    combiner,
+    dirichlet,
+    with_total,
+)
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
-# Up to here a root of the covariance takes little memory, and is the quickest way to draw.
-_MOST_CELLS_FOR_A_ROOT = 64
+# Up to here each table may keep a square matrix, such as a root of its covariance. That is quicker
+# than working it out again for each part, and takes little more memory than a part does.
+MOST_CELLS_FOR_A_SQUARE = 64
 
 
 def of_counts(sample: Sample, parts: Iterable[slice], seed: int) -> Iterator[Floats]:
@@ -42,11 +49,11 @@ class OfLevel:
         self.rows, self.seed, self.counted = np.flatnonzero(sample.counted), seed, sample.counted
         self.sample, self.number = sample.take(self.rows), number
         self.level = level = self.sample.levels()[number]
-        self.variance, small = level.variance(OUTCOMES), level.cells <= _MOST_CELLS_FOR_A_ROOT
-        self.combiners = [
-            combiner(level.units(row), level.cells, keep_units=level.shared, multiply=small)
-            for row in tasks.each(range(len(self.rows)), "tables")
-        ]
+        self.variance, self.combiners = level.variance(OUTCOMES), []
+        small, outcomes = level.cells <= MOST_CELLS_FOR_A_SQUARE, level.cells + 1
+        for row in tasks.each(range(len(self.rows)), "tables"):
+            units = level.units(row).mapped(with_total)
+            self.combiners.append(combiner(units, outcomes, level.shared, multiply=small))
 
     def draws(self, parts: Iterable[slice], scale: Floats) -> Iterator[Floats]:
         """Yield (table, draw, cell), with each table's errors multiplied by its `scale`."""
@@ -76,10 +83,10 @@ class OfLevel:
         """Return some tables' errors in their outcomes, and one uniform number for each draw."""
         from scipy.special import ndtr
 
-        errors = np.empty((some.stop - some.start, draws, self.level.cells))
+        errors = np.empty((some.stop - some.start, draws, self.level.cells + 1))
         spare = np.empty(errors.shape[:2])
         for at, (number, combine) in enumerate(self.combiners[some]):
             rng = streams[some.start + at].own
             own = rng.standard_normal((draws, 1 + number * (shared is None)))
             spare[at], errors[at] = own[:, 0], combine(own[:, 1:] if shared is None else shared)
-        return OUTCOMES.of(errors, some), ndtr(spare)
+        return errors, ndtr(spare)

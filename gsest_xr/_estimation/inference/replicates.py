@@ -19,10 +19,16 @@ from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
-# The cells, and then all of them together, whose error is the remainder's but for its sign.
-OUTCOMES = Sums.shares(lambda values: with_column(values, summed(values, -1)))
-# So many multipliers for each draw, and the map from (draw, multiplier) to errors in the cells.
+# So many multipliers for each draw, and the map from (draw, multiplier) to errors.
 Combiner = tuple[int, Callable[[Floats], Floats]]
+
+
+def with_total(values: Floats) -> Floats:
+    """Append the sum of the cells, whose error is the remainder's but for its sign."""
+    return with_column(values, summed(values, -1))
+
+
+OUTCOMES = Sums.shares(with_total)
 
 
 @dataclass(frozen=True)
