@@ -147,6 +147,12 @@ def populations_of_clusters(folder):
         "stays by hospital": by_cluster(stays.provnum, (stays.los // 3).clip(upper=11)),
         "flight delays by day": real_cohorts.flights().rename(onset="cluster", delay="x"),
     }
+    # These three were chosen after the method was settled.
+    ratings, visits = data("lme4", "InstEval"), data("COUNT", "rwm5yr")
+    hours = data("nycflights13", "weather").query("origin == 'JFK' and wind_speed < 100")
+    found["ratings by lecturer"] = by_cluster(ratings.d, ratings.y)
+    found["doctor visits by person"] = by_cluster(visits.id, visits.docvis.clip(upper=15))
+    found["wind speeds by day"] = by_cluster([hours.month, hours.day], hours.wind_speed // 4)
     if folder:
         rows = pd.read_csv(Path(folder) / "nhanes_2011_adults.csv")
         classes = np.digitize(rows.bmi, [18.5, 22, 25, 27, 30, 35, 40])

@@ -44,29 +44,33 @@ class Function:
         missable = intervals.missable(self.prob) * stretch[0, :, None] ** 2
         stages: list[Callable[[], Any]] = [partial(self._middle, stretch)]
         stages += [partial(self._probed, more) for more in (1, missable)]
-        (middle, limits), one, several = tasks.run(operator.call, stages, "draws", threaded=False)
+        drawn, one, several = tasks.run(operator.call, stages, "draws", threaded=False)
+        middle, limits, squared_reaches = drawn
         found = intervals.interval(self.centre, middle, limits, one, several)
         if (stretch > 1).any():
-            reach = (middle.upper - middle.lower) / 2
-            found = found.join(variance.korn_graubard(np.asarray(self.centre), limits, reach, tail))
+            centre, reach = np.asarray(self.centre), (middle.upper - middle.lower) / 2
+            grouped = variance.grouped(self.sample, degrees[..., None]).max(axis=(1, 2))
+            between = np.tensordot(grouped, squared_reaches, 1)
+            found = found.join(variance.korn_graubard(centre, limits, reach, tail))
+            found = found.join(variance.johnson(centre, limits, reach, between))
         if self.sample.counts.size > _MOST_SINGLE_PROBES:
             return found
         jumps = self._jumps(missable)
         return intervals.with_jumps(found, self.centre, middle, limits.join(several), *jumps)
 
-    def _middle(self, stretch: Floats) -> tuple[Span, Span]:
-        """Return the middle of the function's values, and how far they can go.
+    def _middle(self, stretch: Floats) -> tuple[Span, Span, Floats | None]:
+        """Return the middle of the function's values, their limits, and each level's squared reach.
 
         Each side of the middle is a normal reach, to which `variance.Spread` gives Student's t.
         """
         middles, drawn = zip(*(self._tails(level) for level in range(len(stretch))), strict=True)
         limits = reduce(Span.join, drawn)
         if (stretch == 1).all():
-            return middles[0], limits
+            return middles[0], limits, None
         normal = np.nan_to_num([self._sides(middle) for middle in middles], posinf=0)
         factors = np.array([self._stretch(k, own, normal[k]) for k, own in enumerate(stretch)])
-        parts = variance.Spread(normal**2, np.array(np.inf)).parts
-        down, up = np.sqrt(np.sum(factors**2 * parts, axis=0)) - normal[0]
+        squares = factors**2 * variance.Spread(normal**2, np.array(np.inf)).parts
+        down, up = np.sqrt(squares.sum(axis=0)) - normal[0]
         # A function that is most extreme where all probability lies in one cell ends there.
         ends = self._probed(_ALL_OBSERVATIONS)
         rounding = np.nan_to_num(1e-9 * (ends.upper - ends.lower), posinf=0)
@@ -74,7 +78,7 @@ class Function:
             np.where(ends.lower <= limits.lower + rounding, ends.lower, -np.inf),
             np.where(ends.upper >= limits.upper - rounding, ends.upper, np.inf),
         )
-        return Span(middles[0].lower - down, middles[0].upper + up), limits
+        return Span(middles[0].lower - down, middles[0].upper + up), limits, squares.mean(axis=1)
 
     def _stretch(self, level: int, by_table: Floats, sides: Floats) -> Floats:
         """Give each value the factor of the tables that it depends on.

@@ -20,6 +20,7 @@ from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._types import Floats
 
 WHOLE = Span(np.zeros(()), np.ones(()))
+_ROUNDING = 1e-12  # of the span between two limits
 
 
 class Spread(NamedTuple):
@@ -114,35 +115,35 @@ def korn_graubard(value: Floats, limits: Span, reach: Floats, tail: Floats | flo
         span = limits.upper - limits.lower
         share = (value - limits.lower) / span
         binomial, variance = share * (1 - share), (reach / span / student(np.inf, tail)) ** 2
-        varies = (binomial > 1e-12) & (variance > 1e-15 * binomial)
+        varies = (binomial > _ROUNDING) & (variance > 1e-15 * binomial)
     size, error = binomial[varies] / variance[varies], np.broadcast_to(tail, share.shape)[varies]
-    ends = np.array([value, value])
+    ends, span = np.array([value, value]), np.broadcast_to(span, share.shape)[varies]
     for upper, bound in enumerate(ends.reshape(2, -1)):
         found = clopper_pearson(size * share[varies], size, error, upper=bool(upper))
-        bound[varies.ravel()] += (found - share[varies]) * np.broadcast_to(span, share.shape)[
-            varies
-        ]
+        bound[varies.ravel()] += (found - share[varies]) * span
     return Span(*ends)
 
 
-def skewed(value: Floats, limits: Span, found: Spread, tail: Floats | float) -> Span:
+def johnson(value: Floats, limits: Span, reach: Floats, between: Floats) -> Span:
     """Return Johnson's (1978) far bound for a mean over groups that differ by log-normal factors.
 
-    Groups differ more than counts do: a few hold most of what is rare, and a sample without them
-    has both a low value and a low variance. Log-normal skewness is three times the coefficient of
-    variation, which moves that bound by the squared reach over the distance from the limit.
+    A few groups hold most of what is rare, and a sample without them has both a low value and a low
+    variance. Log-normal skewness is three times the coefficient of variation. That moves the bound
+    by the part of the squared `reach` that is `between` groups, over the distance from the limit.
     """
-    between = np.sum(found.squared_reaches(tail) * found.grouped, axis=0)
-    above, below = (value - limits.lower).clip(0), (limits.upper - value).clip(0)
-    shift = between * (reciprocal(above) - reciprocal(below))
-    far = np.clip(value + shift + np.sign(shift) * found.reach(tail), *limits)
+    with np.errstate(invalid="ignore"):  # a value may be infinite
+        above, below = value - limits.lower, limits.upper - value
+        inside = ~(np.minimum(above, below) < _ROUNDING * np.nan_to_num(above + below, posinf=0))
+        shift = between * inside * (reciprocal(above) - reciprocal(below))
+        far = np.clip(value + shift + np.sign(shift) * reach, *limits)
     return Span.of(np.array([value, far]))
 
 
 def bounds(value: Floats, limits: Span, found: Spread, tail: Floats | float) -> Span:
     """Bound a sum of cells, as skewed as either its counts or its groups may make it."""
-    counted = korn_graubard(value, limits, found.reach(tail), tail)
-    return counted.join(skewed(value, limits, found, tail))
+    squares = found.squared_reaches(tail)
+    reach, between = np.sqrt(squares.sum(axis=0)), np.sum(squares * found.grouped, axis=0)
+    return korn_graubard(value, limits, reach, tail).join(johnson(value, limits, reach, between))
 
 
 def share_bounds(share: Floats, found: Spread, tail: Floats | float, step: Span) -> Span:

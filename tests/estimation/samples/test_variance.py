@@ -56,17 +56,13 @@ def test_a_skewed_mean_leans_away_from_its_nearer_limit():
     counts = np.array([[95, 4, 0, 1], [60, 20, 0, 20], [99, 1, 0, 0], [90, 5, 0, 5]])
     fit, means = table(counts, "c", "x").gs.fit(sampling=BY_C), counts @ np.arange(4) / 100
     share, reach = means.mean() / 3, stats.sem(means) * stats.t.isf(0.025, 3) / 3
-    upper = (
-        3 * clopper_pearson(share, share * (1 - share) * (stats.norm.isf(0.025) / reach) ** 2)[1]
-    )
-    assert upper > 1.2 * 3 * (share + reach)
     p = fit.empirical.values
     size = p @ (1 - p) / np.sum(stats.sem(counts / 100) ** 2)
     shift = (1 - 4 / size) * reach**2 * (1 / share - 1 / (1 - share))
     assert_allclose(fit.gs.describe().ci[0, 1], 3 * (share + reach + shift))
     low, high = fit.gs.derive(lambda p: p @ p.x, seed=0).ci
     assert 0 <= low < 1e-9
-    assert 0.85 * upper < high < 1.05 * upper
+    assert 0.85 < high / (3 * (share + reach + shift)) < 1.05
 
 
 @pytest.mark.parametrize("clusters", [5, 10])
@@ -285,3 +281,10 @@ def test_draws_of_alike_cohorts_add_only_the_excess_to_the_models_variance():
     fit = cohorts.fitted(final, beta=0)
     reach = fit.gs.band(method="monte-carlo", seed=0).critical_value
     assert_allclose(reach, fit.gs.band().critical_value, rtol=0.02)
+
+
+def test_rounding_does_not_move_the_bounds_of_a_sum_that_is_certain():
+    counts = table(np.random.default_rng(0).gamma(3, 7, (60, 4, 7)), "run", "c", "x")
+    fit = counts.gs.fit(dim="x", sampling=BY_C, beta=0)
+    assert_allclose(fit.gs.cdf(method="scaled").ci[:, -1], 1, atol=1e-7)
+    assert_allclose(fit.gs.cdf(method="scaled", tail="upper").ci[:, 0], 1, atol=1e-7)
