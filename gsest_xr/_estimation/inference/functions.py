@@ -45,12 +45,14 @@ class Function:
         stages: list[Callable[[], Any]] = [partial(self._middle, stretch)]
         stages += [partial(self._probed, more) for more in (1, missable)]
         drawn, one, several = tasks.run(operator.call, stages, "draws", threaded=False)
-        middle, limits, squared_reaches = drawn
+        middle, limits, reaches = drawn
         found = intervals.interval(self.centre, middle, limits, one, several)
         if (stretch > 1).any():
             centre, reach = np.asarray(self.centre), (middle.upper - middle.lower) / 2
             grouped = variance.grouped(self.sample, degrees[..., None]).max(axis=(1, 2))
-            between = np.tensordot(grouped, squared_reaches, 1)
+            between = np.max(
+                [share * own**2 for share, own in zip(grouped, reaches, strict=True)], 0
+            )
             found = found.join(variance.korn_graubard(centre, limits, reach, tail))
             found = found.join(variance.johnson(centre, limits, reach, between))
         if self.sample.counts.size > _MOST_SINGLE_PROBES:
@@ -58,19 +60,19 @@ class Function:
         jumps = self._jumps(missable)
         return intervals.with_jumps(found, self.centre, middle, limits.join(several), *jumps)
 
-    def _middle(self, stretch: Floats) -> tuple[Span, Span, Floats | None]:
-        """Return the middle of the function's values, their limits, and each level's squared reach.
+    def _middle(self, stretch: Floats) -> tuple[Span, Span, Floats]:
+        """Return the middle of the function's values, their limits, and each level's own reach.
 
         Each side of the middle is a normal reach, to which `variance.Spread` gives Student's t.
         """
         middles, drawn = zip(*(self._tails(level) for level in range(len(stretch))), strict=True)
         limits = reduce(Span.join, drawn)
         if (stretch == 1).all():
-            return middles[0], limits, None
+            return middles[0], limits, np.zeros(0)
         normal = np.nan_to_num([self._sides(middle) for middle in middles], posinf=0)
         factors = np.array([self._stretch(k, own, normal[k]) for k, own in enumerate(stretch)])
-        squares = factors**2 * variance.Spread(normal**2, np.array(np.inf)).parts
-        down, up = np.sqrt(squares.sum(axis=0)) - normal[0]
+        parts = variance.Spread(normal**2, np.array(np.inf)).parts
+        down, up = np.sqrt(np.sum(factors**2 * parts, axis=0)) - normal[0]
         # A function that is most extreme where all probability lies in one cell ends there.
         ends = self._probed(_ALL_OBSERVATIONS)
         rounding = np.nan_to_num(1e-9 * (ends.upper - ends.lower), posinf=0)
@@ -78,7 +80,8 @@ class Function:
             np.where(ends.lower <= limits.lower + rounding, ends.lower, -np.inf),
             np.where(ends.upper >= limits.upper - rounding, ends.upper, np.inf),
         )
-        return Span(middles[0].lower - down, middles[0].upper + up), limits, squares.mean(axis=1)
+        middle = Span(middles[0].lower - down, middles[0].upper + up)
+        return middle, limits, np.mean(factors * normal, axis=1)
 
     def _stretch(self, level: int, by_table: Floats, sides: Floats) -> Floats:
         """Give each value the factor of the tables that it depends on.

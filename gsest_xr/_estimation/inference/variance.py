@@ -44,11 +44,7 @@ class Spread(NamedTuple):
 
     def reach(self, tail: Floats | float) -> Floats:
         """Return the distance beyond which an error lies, on one side, with probability `tail`."""
-        return np.asarray(np.sqrt(self.squared_reaches(tail).sum(axis=0)))
-
-    def squared_reaches(self, tail: Floats | float) -> Floats:
-        """Return each level's part in the square of the `reach`."""
-        return np.asarray(student(self.degrees, tail) ** 2 * self.parts)
+        return np.asarray(np.sqrt(np.sum(student(self.degrees, tail) ** 2 * self.parts, axis=0)))
 
 
 def spread(levels: tuple[Level, ...], sums: Sums = CELLS) -> Spread:
@@ -129,7 +125,7 @@ def johnson(value: Floats, limits: Span, reach: Floats, between: Floats) -> Span
 
     A few groups hold most of what is rare, and a sample without them has both a low value and a low
     variance. Log-normal skewness is three times the coefficient of variation. That moves the bound
-    by the part of the squared `reach` that is `between` groups, over the distance from the limit.
+    beyond the `reach`, by the squared reach `between` groups over the distance from the limit.
     """
     with np.errstate(invalid="ignore"):  # a value may be infinite
         above, below = value - limits.lower, limits.upper - value
@@ -141,8 +137,8 @@ def johnson(value: Floats, limits: Span, reach: Floats, between: Floats) -> Span
 
 def bounds(value: Floats, limits: Span, found: Spread, tail: Floats | float) -> Span:
     """Bound a sum of cells, as skewed as either its counts or its groups may make it."""
-    squares = found.squared_reaches(tail)
-    reach, between = np.sqrt(squares.sum(axis=0)), np.sum(squares * found.grouped, axis=0)
+    reach = found.reach(tail)
+    between = np.max(student(found.degrees, tail) ** 2 * found.variances * found.grouped, axis=0)
     return korn_graubard(value, limits, reach, tail).join(johnson(value, limits, reach, between))
 
 
