@@ -20,7 +20,9 @@ def split(factor: Factor, most_steps: int) -> tuple[Nodes, Nodes] | None:
         return factor.edges, np.empty((2, 0), np.int32)
     parent = spanning_forest(factor.size, tail, head)[0].astype(np.int32)
     graph = adjacency(factor.size, tail, head)
-    arguments = graph.start, graph.middle, graph.neighbour, parent, most_steps
+    start, neighbour = graph.start.view(np.int32), graph.neighbour.view(np.int32)
+    middle = (start[:-1] + np.bincount(tail, minlength=factor.size)).astype(np.int32)
+    arguments = start, middle, neighbour, parent, most_steps
     count = _find_shortcuts(*arguments, np.empty((2, 0), np.int32))
     if count < 0:
         return None

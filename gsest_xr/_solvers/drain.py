@@ -2,115 +2,139 @@
 
 import numpy as np
 
-from gsest_xr._solvers.graph import Graph
+from gsest_xr._solvers import tasks
+from gsest_xr._solvers.graph import Graph, Places, places, room_for
 from gsest_xr._solvers.jit import at, deferred
-from gsest_xr._types import Floats, Nodes
+from gsest_xr._types import Floats, Ints, Nodes
 
 # Flows this small are rounding errors of zero; following them would only add steps.
 DUST = 1e-13
 
 
-@deferred
 def remove_each(
     graph: Graph,
     level: Floats,
     measure: Floats,
-    full_flow: Floats,
+    flow: Floats,
     sinks: Nodes,
     response: Floats,
+    visits: float = np.inf,
+) -> int:
+    """Write each sink's drop, energy and pool to its column of `response`; return how many.
+
+    No further sink is begun after so many `visits` to nodes.
+    """
+    size, edges = len(level), len(flow)
+    return tasks.stoppable(
+        _drain,
+        *(graph, level, measure, flow, sinks, response, float(visits)),
+        room=room_for(flow),
+        load=np.empty(size),
+        seen_at=np.zeros(size, np.int64),
+        moved_by=np.full(edges, -1, np.int32),
+        **places(size, "nodes", "parent", "via"),
+        **places(edges + 1, "narrow", "source", "moved"),
+    )
+
+
+@deferred
+def _drain(
+    graph: Graph,
+    level: Floats,
+    measure: Floats,
+    flow: Floats,
+    sinks: Nodes,
+    response: Floats,
+    visits: float,
     stop: Nodes,
-) -> None:
-    """Write each sink's drop, energy and pool to its column of `response`.
+    room: Floats,
+    load: Floats,
+    seen_at: Ints,
+    moved_by: Nodes,
+    nodes: Places,
+    parent: Places,
+    via: Places,
+    narrow: Places,
+    source: Places,
+    moved: Places,
+) -> int:
+    """Lower the nodes that can pass mass to the sink, while the rest stay.
 
-    The nodes that can pass mass to the sink fall with it, and the rest stay. They fall
-    until a flow that is being cancelled runs out, they meet a lower successor, or the count is
-    gone; then they are found anew.
+    They fall until a flow that is being cancelled runs out, they meet a lower successor, or the
+    count is gone; then they are found anew.
 
-    Invariant: levels and `flow` are optimal for the mass removed so far. The falling nodes
-    are `depth` below the sink's first level, and pass their mass along a tree.
+    Invariant: levels and flows are optimal for the mass removed so far. The falling nodes
+    are `depth` below the sink's first level, and pass their mass along a tree: each to its
+    `parent`, `via` a way whose `load` is the measure of all that use it.
 
     Each flow that runs out costs a new search, so the tree keeps to wide flows: a `narrow` one
     waits until nothing wider is left to follow, and then the bar is halved.
     """
-    start, middle, neighbour, edge = graph
-    size = len(level)
-    flow, load = np.empty(len(full_flow)), np.empty(size)
-    nodes, parent, via = (
-        np.empty(size, np.int32),
-        np.empty(size, np.int32),
-        np.empty(size, np.int32),
-    )
-    seen_at, moved_by = np.empty(size, np.int64), np.empty(len(flow), np.int32)
-    moved = np.empty(len(flow), np.int32)
-    narrow, source = np.empty(len(flow) + 1, np.int32), np.empty(len(flow) + 1, np.int32)
-    for node in range(size):
-        seen_at[node] = 0
-    for index in range(len(flow)):
-        flow[index], moved_by[index] = full_flow[index], -1
-
-    search = 0
-    for sink in sinks:
-        depth, left, energy, moved_count = 0.0, 1.0, 0.0, 0
-        while left > DUST and not stop[0]:
+    start, neighbour, way = graph
+    search = drained = 0
+    while drained < len(sinks) and visits > 0:
+        sink = sinks[drained]
+        top, depth, left, energy, pool, moves = level[sink], 0.0, 1.0, 0.0, 0.0, 0
+        while not stop[0]:
             search += 1
             nodes[0], seen_at[sink] = sink, search
             done, count, next_depth = 0, 1, np.inf
             waiting, wide = 0, left / 2
             while done < count:
-                node = nodes[at(done)]
-                load[at(done)] = measure[at(node)]
-                for arc in range(start[at(node)], start[at(node + 1)]):
-                    other, index = neighbour[at(arc)], edge[at(arc)]
-                    if seen_at[at(other)] == search:
+                node = nodes[done]
+                load[done] = measure[node]
+                for arc in range(start[node], start[node + 1]):
+                    other = neighbour[arc]
+                    if seen_at[other] == search:
                         continue
-                    if arc < middle[at(node)]:
-                        gap = level[sink] - level[at(other)]
-                        if gap > depth:
-                            next_depth = min(next_depth, gap)
-                            continue
-                        via[at(count)] = index
-                    elif flow[at(index)] > max(wide, DUST):
-                        via[at(count)] = ~index  # negative: this flow is being cancelled
+                    gap, inward = top - level[other], at(way[arc] ^ 1)
+                    if gap > depth:
+                        next_depth = gap if gap < next_depth else next_depth
+                    elif room[inward] > wide + DUST:
+                        nodes[count], parent[count], via[count] = other, done, inward
+                        seen_at[other], count = search, count + 1
                     else:
-                        narrow[at(waiting)], source[at(waiting)] = arc, done
-                        waiting += flow[at(index)] > DUST
-                        continue
-                    nodes[at(count)], parent[at(count)], seen_at[at(other)] = other, done, search
-                    count += 1
+                        narrow[waiting], source[waiting] = arc, done
+                        waiting += room[inward] > DUST
                 done += 1
 
                 while done == count and waiting:
                     wide, tried, waiting = wide / 2, waiting, 0
                     for i in range(tried):
-                        other, index = neighbour[at(narrow[i])], edge[at(narrow[i])]
-                        if seen_at[at(other)] == search:
+                        held, giver = narrow[i], source[i]
+                        other, inward = neighbour[held], at(way[held] ^ 1)
+                        if seen_at[other] == search:
                             continue
-                        if flow[at(index)] > wide:
-                            nodes[at(count)], parent[at(count)] = other, source[i]
-                            via[at(count)], seen_at[at(other)] = ~index, search
-                            count += 1
+                        if room[inward] > wide:
+                            nodes[count], parent[count], via[count] = other, giver, inward
+                            seen_at[other], count = search, count + 1
                         else:
-                            narrow[at(waiting)], source[at(waiting)] = narrow[i], source[i]
-                            waiting += 1
+                            narrow[waiting], source[waiting], waiting = held, giver, waiting + 1
+            visits -= count
 
             step = next_depth - depth
             for i in range(count - 1, 0, -1):
-                load[parent[i]] += load[i]
-                if via[i] < 0 and flow[~via[i]] < step * load[i]:
-                    step = flow[~via[i]] / load[i]
-            step = min(step, left / load[0])
-            energy += (2 * depth + step) * step * load[0]
-            left -= step * load[0]
+                width, carried = room[via[i]], load[i]
+                load[parent[i]] += carried
+                if width < step * carried:
+                    step = width / carried
+            pool = load[0]
+            step = left / pool if left / pool < step else step
+            energy += (2 * depth + step) * step * pool
+            left -= step * pool
             depth = next_depth if step == next_depth - depth else depth + step
             if left <= DUST:
                 break
             for i in range(1, count):
-                index = max(via[i], ~via[i])
-                flow[index] += step * load[i] if via[i] >= 0 else -step * load[i]
-                if moved_by[index] != sink:
-                    moved_by[index], moved[moved_count] = sink, index
-                    moved_count += 1
+                inward, amount = via[i], step * load[i]
+                room[inward] -= amount
+                room[at(inward ^ 1)] += amount
+                moved[moves] = edge = at(inward >> 1)
+                moves += moved_by[edge] != drained
+                moved_by[edge] = drained
 
-        for i in range(moved_count):
-            flow[moved[i]] = full_flow[moved[i]]
-        response[0, sink], response[1, sink], response[2, sink] = depth, energy, load[0]
+        for i in range(moves):
+            room[2 * moved[i]] = flow[moved[i]]
+        response[0, sink], response[1, sink], response[2, sink] = depth, energy, pool
+        drained += 1
+    return drained

@@ -1,9 +1,11 @@
 """Forests: merge blocks from the leaves up, with heaps, in O(m log m)."""
 
+from typing import Any
+
 import numpy as np
 
 from gsest_xr._solvers.jit import deferred, inlined
-from gsest_xr._types import Floats, Nodes
+from gsest_xr._types import Bools, Floats, Nodes
 
 _NONE = -1
 
@@ -12,7 +14,7 @@ _NONE = -1
 def _meld(a: int, b: int, mean: Floats, left: Nodes, right: Nodes) -> int:
     """Join two skew heaps, which keep the largest mean on top, and return the top."""
     if a == _NONE or b == _NONE:
-        return max(a, b)
+        return b if a == _NONE else a
     if mean[a] < mean[b]:
         a, b = b, a
     top = a
@@ -28,26 +30,39 @@ def _meld(a: int, b: int, mean: Floats, left: Nodes, right: Nodes) -> int:
         a = rest
 
 
-@deferred
 def project(parent: Nodes, mass: Floats, measure: Floats, level: Floats) -> None:
-    """Fill `level` with each row's projection. Parents precede children; roots have -1.
+    """Fill `level` with each row's projection. Parents precede children; roots have -1."""
+    sums = {name: np.empty(len(parent)) for name in ("masses", "measures", "mean")}
+    heaps = {name: np.empty(len(parent), np.int32) for name in ("below", "left", "right")}
+    scratch: dict[str, Any] = sums | heaps | {"joins_parent": np.empty(len(parent), bool)}
+    _merge_blocks(parent, mass, measure, level, **scratch)
+
+
+@deferred
+def _merge_blocks(
+    parent: Nodes,
+    mass: Floats,
+    measure: Floats,
+    level: Floats,
+    masses: Floats,
+    measures: Floats,
+    mean: Floats,
+    below: Nodes,
+    left: Nodes,
+    right: Nodes,
+    joins_parent: Bools,
+) -> None:
+    """Pass the nodes from last to first, and then hand down the levels.
 
     Invariant: once a node is passed, its subtree is solved. The node heads a block, and
     ``below[node]`` is a heap of the blocks that hang from it, all of lower mean.
     """
     size = len(parent)
-    masses, measures, mean = np.empty(size), np.empty(size), np.empty(size)
-    below, left, right = (
-        np.empty(size, np.int32),
-        np.empty(size, np.int32),
-        np.empty(size, np.int32),
-    )
-    joins_parent = np.empty(size, np.bool_)
     for row in range(len(mass)):
         for node in range(size):
             below[node] = left[node] = right[node] = _NONE
         for node in range(size - 1, -1, -1):
-            s, w, top = mass[row, node], measure[row, node], int(below[node])
+            s, w, top = mass[row, node], measure[row, node], below[node]
             while top != _NONE and masses[top] * w >= s * measures[top]:
                 s += masses[top]
                 w += measures[top]
@@ -64,4 +79,4 @@ def project(parent: Nodes, mass: Floats, measure: Floats, level: Floats) -> None
                 level[row, node] = mean[node]
             else:
                 above = level[row, parent[node]]
-                level[row, node] = above if joins_parent[node] else min(above, mean[node])
+                level[row, node] = above if joins_parent[node] or above < mean[node] else mean[node]

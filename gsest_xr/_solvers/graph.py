@@ -1,44 +1,59 @@
 """Adjacency lists, and passes over edges in topological order."""
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gsest_xr._solvers.jit import deferred, kernel
 from gsest_xr._types import Floats, Ints, Nodes
 
+# Unsigned, which spares numba's test for a negative index.
+Places: TypeAlias = NDArray[np.uint32]
+
 
 class Graph(NamedTuple):
-    """Each edge is listed at both its ends, as an arc to a `neighbour` along an `edge`.
+    """Each edge is listed at both its ends, as an arc to a `neighbour` by a `way`.
 
-    A node's arcs to successors are ``start[node]:middle[node]``; those to predecessors follow,
-    up to ``start[node + 1]``.
+    A node's arcs are ``start[node]:start[node + 1]``, those to successors first. The way along an
+    edge is twice its number, and the way back is one more.
     """
 
-    start: Nodes
-    middle: Nodes
-    neighbour: Nodes
-    edge: Nodes
+    start: Places
+    neighbour: Places
+    way: Places
 
 
 def adjacency(size: int, tail: Nodes, head: Nodes) -> Graph:
     """List the arcs of each node."""
-    outgoing = np.bincount(tail, minlength=size)
-    start = np.zeros(size + 1, np.int32)
-    np.cumsum(outgoing + np.bincount(head, minlength=size), out=start[1:])
-    middle = (start[:-1] + outgoing).astype(np.int32)
-    neighbour, edge = np.empty((2, 2 * len(tail)), np.int32)
-    _place_arcs(tail, head, start.copy(), neighbour, edge)
-    _place_arcs(head, tail, middle.copy(), neighbour, edge)
-    return Graph(start, middle, neighbour, edge)
+    start = np.zeros(size + 1, np.uint32)
+    start[1:] = np.cumsum(np.bincount(tail, minlength=size) + np.bincount(head, minlength=size))
+    free, (neighbour, way) = start.copy(), np.empty((2, 2 * len(tail)), np.uint32)
+    _place_arcs(tail, head, 0, free, neighbour, way)
+    _place_arcs(head, tail, 1, free, neighbour, way)
+    return Graph(start, neighbour, way)
+
+
+def room_for(flow: Floats) -> Floats:
+    """Return how much mass can move each way: along an edge its `flow`, and back any amount."""
+    room = np.full(2 * len(flow), np.inf)
+    room[::2] = flow
+    return room
+
+
+def places(size: int, *names: str) -> dict[str, Places]:
+    """Make a kernel's scratch arrays, of nodes or of arcs."""
+    return {name: np.empty(size, np.uint32) for name in names}
 
 
 @deferred
-def _place_arcs(source: Nodes, target: Nodes, free: Nodes, neighbour: Nodes, edge: Nodes) -> None:
-    for index in range(len(source)):
-        arc = free[source[index]]
-        neighbour[arc], edge[arc] = target[index], index
-        free[source[index]] += 1
+def _place_arcs(
+    source: Nodes, target: Nodes, back: int, free: Places, neighbour: Places, way: Places
+) -> None:
+    for edge in range(len(source)):
+        node = source[edge]
+        arc = free[node]
+        neighbour[arc], way[arc], free[node] = target[edge], 2 * edge + back, arc + 1
 
 
 @kernel

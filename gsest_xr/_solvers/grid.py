@@ -10,6 +10,7 @@ each overlapping the next. Waiting regions are disjoint, so one stack of ``m`` s
 
 import numpy as np
 
+from gsest_xr._solvers import tasks
 from gsest_xr._solvers.jit import at, deferred, inlined
 from gsest_xr._types import Floats, Nodes
 
@@ -46,7 +47,7 @@ def _best_staircase(
         for column in range(end, first - 1, -1):
             here = best[at(column)]
             reach = column if here >= most else reach
-            best[at(column)] = most = max(most, here)
+            best[at(column)] = most = here if here > most else most
             choice[at(used + column - first)] = reach
         used += end - first + 1
         above_first = first
@@ -55,7 +56,7 @@ def _best_staircase(
     for i in range(count - 1, -1, -1):
         first, end = strips[at(i), _FIRST], strips[at(i), _END]
         used -= end - first + 1
-        strips[at(i), _CUT] = reach = choice[at(used + max(reach - first, 0))]
+        strips[at(i), _CUT] = reach = choice[at(used + (reach - first if reach > first else 0))]
 
 
 @inlined
@@ -71,9 +72,10 @@ def _push(
     regions: int,
 ) -> int:
     """Stack the cells between two `sides` of the strips, in connected regions; count all anew."""
+    left, right = sides
     top, above_first, s, w = bottom[at(regions)], mass.size, 0.0, 0.0
     for i in range(count):
-        row, first, end = strips[i, _ROW], strips[i, at(sides[0])], strips[i, at(sides[1])]
+        row, first, end = strips[i, _ROW], strips[i, at(left)], strips[i, at(right)]
         if first == end:
             above_first = mass.size
             continue
@@ -89,17 +91,41 @@ def _push(
     return regions
 
 
+def project(columns: int, mass: Floats, measure: Floats, level: Floats) -> None:
+    """Fill `level` with the projection of each row, which is a grid with so many `columns`."""
+    size, rows = mass.shape[1], mass.shape[1] // columns
+    tasks.stoppable(
+        _split_regions,
+        *(columns, mass, measure, level),
+        stack=np.empty((size, 3), np.int32),
+        strips=np.empty((rows, 4), np.int32),
+        bottom=np.empty(size + 1, np.int32),
+        choice=np.empty(size + rows, np.int32),
+        waiting=np.empty((size, 4)),
+        best=np.empty(columns + 1),
+    )
+
+
 @deferred
-def project(columns: int, mass: Floats, measure: Floats, level: Floats, stop: Nodes) -> None:
-    """Fill `level` with the projection of each row, which is a grid with so many `columns`.
+def _split_regions(
+    columns: int,
+    mass: Floats,
+    measure: Floats,
+    level: Floats,
+    stop: Nodes,
+    stack: Nodes,
+    strips: Nodes,
+    bottom: Nodes,
+    choice: Nodes,
+    waiting: Floats,
+    best: Floats,
+) -> None:
+    """Split the latest waiting region, or give it one level, until none is left.
 
     Invariant: every cell has its level or lies in a waiting region, whose strips are
     ``stack[bottom[region]:bottom[region + 1]]``.
     """
-    size, rows = mass.shape[1], mass.shape[1] // columns
-    stack, strips = np.empty((size, 3), np.int32), np.empty((rows, 4), np.int32)
-    bottom, waiting = np.empty(size + 1, np.int32), np.empty((size, 4))
-    best, choice = np.empty(columns + 1), np.empty(size + rows, np.int32)
+    rows = len(strips)
     for table in range(len(mass)):
         x, w = mass[table], measure[table]
         for row in range(rows):
@@ -110,7 +136,8 @@ def project(columns: int, mass: Floats, measure: Floats, level: Floats, stop: No
             regions -= 1
             own = at(regions)
             total, low, high = waiting[own, _MEASURE], waiting[own, _FLOOR], waiting[own, _CEILING]
-            mean = min(max(waiting[own, _MASS] / total if total else 0.0, low), high)
+            mean = waiting[own, _MASS] / total if total else 0.0
+            mean = low if mean < low else high if mean > high else mean
             count = bottom[own + 1] - bottom[own]
             for i in range(count):
                 for part in range(3):

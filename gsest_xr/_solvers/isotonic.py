@@ -105,13 +105,17 @@ def _for_kernel(rows: Floats) -> Floats:
 
 
 def _project(order: Order, mass: Floats, measure: Floats, level: Floats) -> None:
-    from gsest_xr._solvers import chain, dag, forest, graph, grid
-
     if order.kind == "chain":
+        from gsest_xr._solvers import chain
+
         chain.project(mass, measure, level)
     elif order.kind == "grid":
-        tasks.stoppable(grid.project, order.shape[1], mass, measure, level)
+        from gsest_xr._solvers import grid
+
+        grid.project(order.shape[1], mass, measure, level)
     elif order.kind == "forest":
+        from gsest_xr._solvers import forest
+
         parent = np.full(order.size, -1, np.int32)
         parent[order.edges[1]] = order.edges[0]
         forest.project(parent, mass, measure, level)
@@ -124,18 +128,21 @@ def _project(order: Order, mass: Floats, measure: Floats, level: Floats) -> None
         )
         level[:] = 0.0 - level[:, ::-1]
     else:
-        arcs = graph.adjacency(order.size, *order.edges)
-        tasks.stoppable(dag.project, arcs, mass, measure, level)
+        from gsest_xr._solvers import dag
+
+        dag.project(order.edges[0], order.edges[1], mass, measure, level)
 
 
 def _respond(
     order: Order, mass: Floats, measure: Floats, level: Floats, live: Bools, response: Floats
 ) -> None:
-    from gsest_xr._solvers import chain, network, staircases
-
     if order.kind == "chain":
+        from gsest_xr._solvers import chain
+
         chain.remove_each(mass, measure, level, *response)
         return
+    from gsest_xr._solvers import network, staircases
+
     if order.kind == "grid" and order.size >= network.LARGE_TABLE:
         # Staircases add up residuals, whose rounding must not blur a count. Contracting hides it.
         blurred = np.abs(mass - level * measure).max(axis=1, keepdims=True) > _LARGE_COUNT

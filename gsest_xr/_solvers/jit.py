@@ -1,8 +1,9 @@
 """The one way in which kernels are compiled."""
 
+import gc
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
@@ -16,7 +17,9 @@ from gsest_xr._solvers import progress
 P = ParamSpec("P")
 R = TypeVar("R")
 
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+# Code that neither allocates nor has array expressions to fuse compiles much faster.
+_LEAN = _OPTIONS | {"_nrt": False, "no_rewrites": True}
 # Python is some 200 times slower, so within these limits it takes less time than compiling.
 _LARGEST_FOR_PYTHON = 2500
 _SECONDS_IN_PYTHON = 1.0
@@ -29,46 +32,55 @@ at = np.uint32
 class _Compiling(event.Listener):  # type: ignore[misc]
     """Say once why a first call is slow, and keep that time out of the forecasts.
 
-    Numba compiles under one lock, and sends no event for what it finds in its cache.
+    Numba compiles under one lock, and sends no event for what it finds in its cache. It makes so
+    many objects that collecting garbage would add a tenth to the wait, so that is put off.
     """
 
     def __init__(self) -> None:
         self.starts: list[float] = []
-        self.explained = False
+        self.explained = self.put_off_collecting = False
 
     def on_start(self, compiling: event.Event) -> None:
         self.starts.append(time.monotonic())
-        module = compiling.data["dispatcher"].py_func.__module__ or ""
-        if module.startswith("gsest_xr.") and not self.explained and progress.is_watched():
+        if not (compiling.data["dispatcher"].py_func.__module__ or "").startswith("gsest_xr."):
+            return
+        if gc.isenabled():
+            self.put_off_collecting = True
+            gc.disable()
+        if not self.explained and progress.is_watched():
             self.explained = True
             print(_EXPLANATION, file=sys.stderr, flush=True)
 
     def on_end(self, compiling: event.Event) -> None:
         # This listener may have been registered while another thread was compiling.
-        if self.starts:
-            start = self.starts.pop()
-            if not self.starts:
-                progress.leave_out(time.monotonic() - start)
+        if not self.starts:
+            return
+        start = self.starts.pop()
+        if not self.starts:
+            progress.leave_out(time.monotonic() - start)
+            if self.put_off_collecting:
+                self.put_off_collecting = False
+                gc.enable()
 
 
 event.register("numba:compile", _Compiling())
 
 
-def kernel(function: Callable[P, R]) -> Callable[P, R]:
+def kernel(function: Callable[P, R], options: Mapping[str, Any] = _OPTIONS) -> Callable[P, R]:
     """Compile on first call, without the GIL, and cache on disk where that is possible.
 
     Numba checks only a kernel's own file for changes, so kernels call no kernel in another.
     """
     try:
-        compiled = numba.jit(cache=True, **_OPTIONS)(function)
+        compiled = numba.jit(cache=True, **options)(function)
     except RuntimeError:  # no cache folder is writable
-        compiled = numba.jit(**_OPTIONS)(function)
+        compiled = numba.jit(**options)(function)
     return cast("Callable[P, R]", compiled)
 
 
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile into the kernels that call it. For Python it stays a plain function."""
-    return cast("Callable[P, R]", register_jitable(forceinline=True, **_OPTIONS)(function))
+    """Compile into the `deferred` kernels that call it. For Python it stays a plain function."""
+    return cast("Callable[P, R]", register_jitable(forceinline=True, **_LEAN)(function))
 
 
 class deferred(Generic[P, R]):
@@ -76,13 +88,15 @@ class deferred(Generic[P, R]):
 
     It may use only arithmetic that Python and numba round alike, which excludes powers and
     logarithms, so that its results are the same to the bit. No kernel can call it.
+
+    It cannot allocate. Its scratch space is passed by keyword, and does not count as its size.
     """
 
     _seconds_spent = 0.0
 
     def __init__(self, function: Callable[P, R]) -> None:
         self.plain = function
-        self.compiled = cast("Any", kernel(function))
+        self.compiled = cast("Any", kernel(function, _LEAN))
         folder, module = self.compiled.stats.cache_path, function.__module__.rpartition(".")[2]
         self.waits = not (folder and any(Path(folder).glob(f"{module}.{function.__name__}-*")))
 

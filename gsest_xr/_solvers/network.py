@@ -8,17 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._solvers import dag, drain, plateaus, tasks, ties
+from gsest_xr._solvers import drain, flows, plateaus, tasks, ties
 from gsest_xr._solvers.graph import adjacency
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Nodes
 
 # On tables of fewer cells, plain draining beats every shortcut.
 LARGE_TABLE = 400
-# Rerouting pays only in large blocks, and on edges that already carry a fair part of a count.
 _ROUNDS_OF_REROUTING = 2
-_LARGE_BLOCK = 200
-_PROMISING_FLOW = 0.2
 _SLICES = 128
 _MEND = "Pass cv=10 to refit only ten times, or use fewer cells."
 
@@ -48,10 +45,12 @@ def remove_each(
     if shrink and all(factor.is_chain for factor in order.factors):
         for row, table in enumerate(zip(mass, measure, level, strict=True)):
             left[row] &= ~plateaus.remove_each(order.shape, *table, response[:, row])
+    if not left.any():
+        return
 
     def prepare() -> Network:
-        network = _side_by_side(order, mass, measure, level)
-        return _shrunk(network, order, live) if shrink else _with_flow(network)
+        network = _with_flow(_side_by_side(order, mass, measure, level))
+        return _shrunk(network, order, live) if shrink else network
 
     network = tasks.interruptible(prepare, mass.size)
     node_of_cell = network.node_of_cell
@@ -62,26 +61,28 @@ def remove_each(
     graph = adjacency(len(network.level), network.tail, network.head)
     by_node = np.zeros((3, len(network.level)))
 
-    def solve(part: slice) -> None:
+    def solve(some: Nodes, visits: float = np.inf) -> int:
         solved = graph, network.level, network.measure, network.flow
-        tasks.stoppable(drain.remove_each, *solved, sinks[part], by_node)
+        return drain.remove_each(*solved, some, by_node, visits)
 
-    parts = tasks.slices(len(sinks), max(64, len(sinks) // _SLICES) if shrink else len(sinks))
+    # Most networks drain at once. What is left after one piece of work is worth sharing out.
+    first = tasks.NUMBERS_IN_A_PIECE if shrink else np.inf
+    size = max(len(network.level), len(network.flow))
+    rest = sinks[tasks.interruptible(lambda: solve(sinks, first), size) :]
+    parts = [rest[part] for part in tasks.slices(len(rest), max(64, len(rest) // _SLICES))]
     tasks.run(solve, parts, "leave-one-out refits", mend=_MEND)
     np.copyto(response, by_node.take(node_of_cell, axis=1).reshape(response.shape), where=left)
 
 
 def _shrunk(network: Network, order: Order, live: Bools) -> Network:
-    network = _with_flow(_contract(network, _leans_on_one_successor(network, order, live)))
-    network = _tied_up(network, network.flow >= 1)
+    network = _contract(
+        network, (network.flow >= 1) | _leans_on_one_successor(network, order, live)
+    )
     for _ in range(_ROUNDS_OF_REROUTING):
-        network = _tied_up(*_with_more_ties(network))
+        network = _with_more_ties(network)
+        if (tied := network.flow >= 1).any():  # all is sorted by now, so else nothing would change
+            network = _contract(network, tied)
     return network._replace(node_of_cell=_first_twin(network)[network.node_of_cell])
-
-
-def _tied_up(network: Network, tied: Bools) -> Network:
-    """Contract a network that has been contracted before, and so has its edges sorted."""
-    return _contract(network, tied) if tied.any() else network
 
 
 def _side_by_side(order: Order, mass: Floats, measure: Floats, level: Floats) -> Network:
@@ -123,33 +124,17 @@ def _leans_on_one_successor(network: Network, order: Order, live: Bools) -> Bool
 
 
 def _with_flow(network: Network) -> Network:
-    tight = np.flatnonzero(network.tight)
-    graph = adjacency(len(network.level), network.tail[tight], network.head[tight])
-    excess = network.mass - network.level * network.measure
-    within = np.zeros(len(tight))
-    tasks.stoppable(dag.balance, graph, excess, within)
-    flow = np.zeros(len(network.tail))
-    flow[tight] = within
+    tight, flow = np.flatnonzero(network.tight), np.zeros(len(network.tail))
+    residual = network.mass - network.level * network.measure
+    flow[tight] = flows.within_blocks(network.tail[tight], network.head[tight], residual)
     return network._replace(flow=flow)
 
 
-def _with_more_ties(network: Network) -> tuple[Network, Bools]:
-    """Reroute flow in the blocks that are still large, and mark the edges that carry a count."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    size, tight = len(network.level), np.flatnonzero(network.tight)
-    tail, head, within = network.tail[tight], network.head[tight], network.flow[tight]
-    _, block = connected_components(coo_array((within + 1, (tail, head)), shape=(size, size)))
-    large = np.bincount(block)[block[tail]] >= _LARGE_BLOCK
-    tried = np.flatnonzero(large & (within >= _PROMISING_FLOW))
-    held = within >= 1
-    if len(tried):
-        edges = np.column_stack([tried, tail[tried], head[tried]]).astype(np.int32)
-        tasks.stoppable(ties.load_edges, adjacency(size, tail, head), edges, within, held)
-    flow, tied = np.zeros(len(network.tail)), np.zeros(len(network.tail), bool)
-    flow[tight], tied[tight] = within, held | (within >= 1)
-    return network._replace(flow=flow), tied
+def _with_more_ties(network: Network) -> Network:
+    tight, flow = np.flatnonzero(network.tight), np.zeros(len(network.tail))
+    edges = network.tail[tight], network.head[tight], network.flow[tight]
+    flow[tight] = ties.load_edges(len(network.level), *edges)
+    return network._replace(flow=flow)
 
 
 def _contract(network: Network, tied: Bools) -> Network:
@@ -162,12 +147,15 @@ def _contract(network: Network, tied: Bools) -> Network:
     both_ways = coo_array((np.ones(len(arcs[0])), arcs), shape=(size, size))
     count, component = connected_components(both_ways, connection="strong")
 
-    # Number groups by their first member, so that a table's result ignores its neighbours.
+    # Number groups by level, which keeps a block together in the processor's cache, and then by
+    # their first member, so that a table's result ignores its neighbours.
     first = np.full(count, size)
     np.minimum.at(first, component, np.arange(size))
-    leads = np.zeros(size, bool)
-    leads[first] = True
-    group = (np.cumsum(leads, dtype=np.int32) - np.int32(1))[first[component]]
+    first = np.flatnonzero(first[component] == np.arange(size))
+    first = first[np.argsort(-network.level[first], kind="stable")]
+    number = np.empty(count, np.int32)
+    number[component[first]] = np.arange(count)
+    group = number[component]
 
     tail, head = group[tail], group[head]
     between = np.flatnonzero(tail != head)
@@ -177,7 +165,7 @@ def _contract(network: Network, tied: Bools) -> Network:
         group[network.node_of_cell],
         np.asarray(np.bincount(group, network.mass), float),
         np.asarray(np.bincount(group, network.measure), float),
-        network.level[leads],
+        network.level[first],
         edges.row.astype(np.int32, copy=False),
         edges.col.astype(np.int32, copy=False),
         edges.data,

@@ -21,12 +21,16 @@ from gsest_xr._solvers.jit import deferred, inlined
 from gsest_xr._types import Bools, Floats, Ints, Nodes
 
 _Rows: TypeAlias = tuple[int, int]
+# The cells admitted, the strips of the band, and whether any cell is still on its way down.
+_Reached: TypeAlias = tuple[int, int, bool]
 _COST, _SLOPE, _FROM = range(3)
-# A strip's cells are `_ROW` plus the columns from `_FIRST` to `_END`; those before `_DONE` are
-# about to leave it. The corner before a column has the number `_CORNER` less that column.
-_ROW, _FIRST, _END, _DONE, _CORNER = range(5)
+# A strip's cells are `_ROW` plus the columns from `_FIRST` to `_END`. The corner before a
+# column has the number `_CORNER` less that column.
+_ROW, _FIRST, _END, _CORNER = range(4)
+_NO_CELL = 2**62
 # Each task follows its cells down into the next one's, so many small tasks would repeat work.
 _MOST_TASKS = 16
+_NUMBERS_FOR_A_CORNER = 13
 
 
 class _Table(NamedTuple):
@@ -55,61 +59,100 @@ def remove_each(
         # A task has the levels from that at its start to just above that at the next start.
         floor = table.level[ranked[row, start + step]] if start + step < size else 0.0
         higher = np.count_nonzero(table.level > table.level[ranked[row, start]])
-        tasks.stoppable(_descend, table, columns, ranked[row, higher:], floor)
+        _refit(table, columns, ranked[row, higher:], floor)
 
     starts = [(row, start) for row in rows for start in range(0, size, step)]
     tasks.run(solve, starts, "leave-one-out refits", threaded=size > tasks.CELLS_IN_A_TASK)
 
 
+def _refit(table: _Table, columns: int, ranked: Ints, floor: float) -> None:
+    """Descend, and go on with more room whenever the hulls outgrow theirs."""
+    size = len(table.mass)
+    old, new = np.empty((2, size // columns, 4), np.int64)
+    reached, corners = (0, 0, False), min(2 * size, tasks.room(_NUMBERS_FOR_A_CORNER))
+    while corners:
+        corners, reached = tasks.stoppable(
+            _descend,
+            *(table, columns, ranked, floor, reached),
+            old=old,
+            new=new,
+            hulls=np.empty(2 * corners + 1, np.int64),
+            tails=np.empty((corners, 2)),
+            lines=np.empty((3 * corners + 16, 3)),
+        )
+
+
 @deferred
-def _descend(table: _Table, columns: int, ranked: Ints, floor: float, stop: Nodes) -> None:
+def _descend(
+    table: _Table,
+    columns: int,
+    ranked: Ints,
+    floor: float,
+    reached: _Reached,
+    stop: Nodes,
+    old: Ints,
+    new: Ints,
+    hulls: Ints,
+    tails: Floats,
+    lines: Floats,
+) -> tuple[int, _Reached]:
     """Lower the threshold through the `ranked` cells' levels until all above `floor` are refitted.
 
-    Invariant: the band holds the cells so far that cost less than 1 at `high`. Cells that rank
-    before the first are not needed, since no flow joins them to later ones.
+    Return for how many corners it needs room to go on, or 0 at the end, and what it has reached.
+
+    Invariant: the `old` strips hold the cells so far that cost less than 1 at `high`. Cells that
+    rank before the first are not needed, since no flow joins them to later ones.
     """
-    band, waiting = np.empty((0, 5), np.int64), False
-    rank, high = 0, table.level[ranked[0]]
+    admitted, strips, waiting = reached
+    level = table.level
+    high = level[ranked[admitted]]
     while high > 0 and (high > floor or waiting) and not stop[0]:
-        admitted = rank
-        while rank < len(ranked) and table.level[ranked[rank]] == high:
+        rank, low = admitted, high
+        while low == high:
             rank += 1
-        low = table.level[ranked[rank]] if rank < len(ranked) else 0.0
-        band = _admit(band, ranked[admitted:rank], columns)
-        tails = _tails(table, band, high)
-        hulls, room, most = np.empty(2 * len(tails) + 1, np.int64), 3 * len(tails) + 16, 0
-        while not most:
-            lines = np.empty((room, 3))
-            most, room = _sweep(band, tails, lines, hulls, high - low), 2 * room
-        waiting = _settle(table, band, tails, lines, hulls, most, (high, low, floor))
-        high = low
+            low = level[ranked[rank]] if rank < len(ranked) else 0.0
+        count, corners = _admit(old, strips, ranked, admitted, rank, columns, new)
+        if corners > len(tails):
+            return corners + len(tails), (admitted, strips, waiting)
+        band, starts = new[:count], hulls[: 2 * corners + 1]
+        _find_tails(table, band, high, tails)
+        if not _sweep(band, tails, lines, starts, high - low):
+            return 2 * len(tails), (admitted, strips, waiting)
+        waiting = _settle(table, band, tails, lines, starts, (high, low, floor), old)
+        admitted, strips, high = rank, count, low
+    return 0, (admitted, strips, waiting)
 
 
 @inlined
-def _admit(old: Ints, cells: Ints, columns: int) -> Ints:
-    """Return what is left of the `old` strips, with the rising `cells` added at their ends."""
-    band = np.empty((len(old) + min(len(cells), cells[-1] // columns + 1), 5), np.int64)
-    count = corners = i = j = 0
-    while i < len(old) or j < len(cells):
-        if j == len(cells) or (i < len(old) and old[i, _ROW] <= cells[j]):
-            row, first, end = old[i, _ROW], max(old[i, _FIRST], old[i, _DONE]), old[i, _END]
+def _admit(
+    old: Ints, strips: int, cells: Ints, j: int, last: int, columns: int, band: Ints
+) -> tuple[int, int]:
+    """Fill `band` with the `old` strips and, at their ends, the rising ``cells[j:last]``.
+
+    Return the number of its strips and of its corners.
+    """
+    count = corners = i = 0
+    while i < strips or j < last:
+        cell = cells[j] if j < last else _NO_CELL
+        if i < strips and old[i, _ROW] <= cell:
+            row, first, end = old[i, _ROW], old[i, _FIRST], old[i, _END]
             i += 1
         else:
-            first = end = cells[j] % columns
-            row = cells[j] - first
-        while j < len(cells) and cells[j] < row + columns:
+            first = end = cell % columns
+            row = cell - first
+        while j < last and cells[j] < row + columns:
             end, j = end + 1, j + 1
         if first < end:
             band[count, _ROW], band[count, _FIRST], band[count, _END] = row, first, end
             band[count, _CORNER] = corners + end
             count, corners = count + 1, corners + end - first + 1
-    return band[:count]
+    return count, corners
 
 
 @inlined
-def _tails(table: _Table, band: Ints, high: float) -> Floats:
-    """Return for each corner the line of the cells from there to the end of its strip."""
-    tails, corner = np.empty((band[-1, _CORNER] - band[-1, _FIRST] + 1, 2)), 0
+def _find_tails(table: _Table, band: Ints, high: float, tails: Floats) -> None:
+    """Write for each corner the line of the cells from there to the end of its strip."""
+    corner = 0
     for strip in range(len(band)):
         cost = slope = tails[corner, _COST] = tails[corner, _SLOPE] = 0.0
         for column in range(band[strip, _END] - 1, band[strip, _FIRST] - 1, -1):
@@ -120,38 +163,36 @@ def _tails(table: _Table, band: Ints, high: float) -> Floats:
             slope += w
             tails[corner, _COST], tails[corner, _SLOPE] = cost, slope
         corner += 1
-    return tails
 
 
 @inlined
-def _sweep(band: Ints, tails: Floats, lines: Floats, hulls: Ints, depth: float) -> int:
+def _sweep(band: Ints, tails: Floats, lines: Floats, hulls: Ints, depth: float) -> bool:
     """Find each corner's hull from above, then from below; `hulls` says where each starts.
 
-    Return the most lines that one strip read from the strip beside it, or 0 for lack of room.
+    Say whether `lines` had room for them, and for four times the most that one strip read from
+    the strip beside it.
 
     Invariant: a corner's hull covers the staircases over the strips so far that cut this one
     there or beyond: to the right when coming from above, and to the left from below.
     """
     lines[0, _COST] = lines[0, _SLOPE] = lines[0, _FROM] = 0.0  # the hull of no strips
     hulls[0], at, most = 1, 0, 0
-    used = hulls[0]
+    used: int = hulls[0]
     for turn in range(2 * len(band)):
         way = -1 if turn < len(band) else 1
         strip = turn if way < 0 else 2 * len(band) - 1 - turn
-        first, end, read, hull = band[strip, _FIRST], band[strip, _END], 0, (used, used)
+        first, end, read, hull = band[strip, _FIRST], band[strip, _END], 0, used
         for step in range(end - first + 1):
             column = end - step if way < 0 else first + step
-            near = _beside(band, hulls, strip, strip + way, column)
-            if used + hull[1] - hull[0] + near[1] - near[0] > len(lines):
-                return 0
-            hull = (
-                used,
-                _merge(lines, hull, near, tails, band[strip, _CORNER] - column, used, depth),
-            )
-            at, read = at + 1, read + near[1] - near[0]
-            used = hulls[at] = hull[1]
-        most = max(most, read)
-    return most
+            near, near_end = _beside(band, hulls, strip, strip + way, column)
+            if used + (used - hull) + (near_end - near) > len(lines):
+                return False
+            corner = band[strip, _CORNER] - column
+            merged = _merge(lines, (hull, used), (near, near_end), tails, corner, used, depth)
+            at, read, hull = at + 1, read + near_end - near, used
+            used = hulls[at] = merged
+        most = read if read > most else most
+    return used + 4 * most <= len(lines)
 
 
 @inlined
@@ -161,34 +202,38 @@ def _settle(
     tails: Floats,
     lines: Floats,
     hulls: Ints,
-    most: int,
     levels: tuple[float, float, float],
+    left: Ints,
 ) -> bool:
     """Take the live cells above the floor from one level to the next; say if any must go on.
 
-    Invariant: the first `count` rows of `least`, at most ``2 * most``, are the hull of all
-    staircases that cut this strip before the cell. That is the cell's cost.
+    The strips are written to `left`, without the cells whose cost has reached 1.
+
+    Invariant: the first `count` rows of `least` are the hull of all staircases that cut this
+    strip before the cell. That is the cell's cost.
     """
     high, low, floor = levels
-    least, depth, done, waiting = np.empty((4 * most, 3)), high - low, 0, False
+    least, depth, done, waiting = lines[hulls[len(hulls) - 1] :], high - low, 0, False
     for strip in range(len(band) - 1, -1, -1):
+        row, first, end = band[strip, _ROW], band[strip, _FIRST], band[strip, _END]
         start = count = 0
-        for column in range(band[strip, _FIRST], band[strip, _END]):
+        for column in range(first, end):
             above = _beside(band, hulls, strip, strip - 1, column)
             out = _add(lines, above, _beside(band, hulls, strip, strip + 1, column), least, count)
-            corner, cell = band[strip, _CORNER] - column, band[strip, _ROW] + column
+            corner, cell = band[strip, _CORNER] - column, row + column
             count = _merge(least, (start, count), (count, out), tails, corner, out, depth) - out
             for i in range(count):
                 for part in range(3):
                     least[i, part] = least[out + i, part]
-            if least[count - 1, _COST] + depth * least[count - 1, _SLOPE] >= 1 - DUST:
-                done = max(done, column + 1)
+            cost = least[count - 1, _COST] + depth * least[count - 1, _SLOPE]
+            done = column + 1 if cost >= 1 - DUST and column >= done else done
             if table.live[cell] and table.level[cell] > floor:
                 reached, energy, table.pool[cell] = _follow(least, count, depth)
                 table.drop[cell] = table.level[cell] - high + reached
                 table.energy[cell] += energy
                 waiting |= column >= done
-        band[strip, _DONE] = done
+        left[strip, _ROW], left[strip, _END] = row, end
+        left[strip, _FIRST] = done if done > first else first
     return waiting
 
 
@@ -197,7 +242,8 @@ def _beside(band: Ints, hulls: Ints, strip: int, near: int, column: int) -> _Row
     """Return the hull of the strips from `near` on that can go with a cut of `strip`."""
     if near < 0 or near == len(band):
         return 0, 1
-    corner = band[near, _CORNER] - min(max(column, band[near, _FIRST]), band[near, _END])
+    first, end = band[near, _FIRST], band[near, _END]
+    corner = band[near, _CORNER] - (first if column < first else end if column > end else column)
     at = corner if near < strip else len(hulls) - 2 - corner
     return hulls[at], hulls[at + 1]
 
@@ -255,7 +301,8 @@ def _follow(hull: Floats, count: int, depth: float) -> tuple[float, float, float
     for i in range(count):
         left, slope, start = 1 - hull[i, _COST], hull[i, _SLOPE], hull[i, _FROM]
         until = hull[i + 1, _FROM] if i + 1 < count else depth
-        reached = max(start, min(until, left / slope))
+        reached = left / slope if left / slope < until else until
+        reached = reached if reached > start else start
         energy += (reached - start) * (2 * left - (reached + start) * slope)
         if reached < until:
             break

@@ -18,16 +18,18 @@ def over_observations(
 
     A cell that is a block of its own adds exact zeros, not rounding errors times its count.
     """
-    for row in range(len(counts)):
+    rows, cells = counts.shape
+    for row in range(rows):
         n = squares = scaled_n = scaled_squares = misfit = pull = 0.0
         mass_regained = regained = unspent = 0.0
-        for cell in range(counts.shape[1]):
+        for cell in range(cells):
             x, w = counts[row, cell], measure[row, cell]
             if w == 0:
                 continue
             unit = 1 / w
-            residual = base[row, cell] - w * base_level[row, cell]
-            if abs(residual) > 1e-15 * abs(base[row, cell]):
+            lowered = base[row, cell]
+            residual = lowered - w * base_level[row, cell]
+            if abs(residual) > 1e-15 * abs(lowered):
                 misfit += residual * residual * unit
                 pull += x * residual
             n += x
@@ -39,6 +41,6 @@ def over_observations(
                 mass_regained += x * back
                 regained += x * back * unit
                 unspent += x * (unit - energy[row, cell])
-        summed[0, row], summed[1, row], summed[2, row] = n, squares, scaled_n
-        summed[3, row], summed[4, row], summed[5, row] = scaled_squares, misfit, pull
-        summed[6, row], summed[7, row], summed[8, row] = mass_regained, regained, unspent
+        found = n, squares, scaled_n, scaled_squares, misfit, pull, mass_regained, regained, unspent
+        for i in range(len(found)):
+            summed[i, row] = found[i]

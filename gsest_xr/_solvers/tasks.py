@@ -141,10 +141,10 @@ def interruptible(function: Callable[[], R], cells: int) -> R:
     return run(lambda _: function(), [None], "preparing", threaded=cells > CELLS_IN_A_TASK)[0]
 
 
-def stoppable(kernel: Callable[..., R], *arguments: Any) -> R:
-    """Call a kernel whose last argument is a flag that tells it to give up."""
-    stop = _this_thread.stop
-    return _unless_stopped(kernel(*arguments, np.zeros(1, np.int32) if stop is None else stop))
+def stoppable(kernel: Callable[..., R], *arguments: Any, **options: Any) -> R:
+    """Call a kernel whose last positional argument is a flag that tells it to give up."""
+    stop = np.zeros(1, np.int32) if _this_thread.stop is None else _this_thread.stop
+    return _unless_stopped(kernel(*arguments, stop, **options))
 
 
 def thread_count() -> int:

@@ -2,64 +2,89 @@
 
 import numpy as np
 
+from gsest_xr._solvers import tasks
 from gsest_xr._solvers.drain import DUST
-from gsest_xr._solvers.graph import Graph
-from gsest_xr._solvers.jit import deferred
-from gsest_xr._types import Bools, Floats, Nodes
+from gsest_xr._solvers.graph import Graph, Places, adjacency, places, room_for
+from gsest_xr._solvers.jit import at, deferred
+from gsest_xr._types import Floats, Ints, Nodes
 
 # The searches for cycles through one edge give up after this many arcs.
 _ARCS_FOR_EACH_EDGE = 10_000
+# Rerouting pays only on edges that already carry a fair part of a count.
+_PROMISING_FLOW = 0.2
+
+
+def load_edges(size: int, tail: Nodes, head: Nodes, flow: Floats) -> Floats:
+    """Return another `flow` on these edges within blocks, infinite where it could be made 1."""
+    flow = np.where(flow >= 1, np.inf, flow)
+    tried = np.flatnonzero((flow >= _PROMISING_FLOW) & (flow < 1))
+    if not len(tried):
+        return flow
+    room, loaded = room_for(flow), (2 * tried, tail[tried].view(at), head[tried].view(at))
+    scratch = {"seen_at": np.zeros(size, np.int64), **places(size, "nodes", "parent", "via")}
+    tasks.stoppable(_load, adjacency(size, tail, head), *loaded, room, **scratch)
+    return np.where(room[::2] >= 1, np.inf, room[::2])
 
 
 @deferred
-def load_edges(graph: Graph, tried: Nodes, flow: Floats, tied: Bools, stop: Nodes) -> None:
-    """Mark as `tied` each edge in `tried` (rows of edge, tail, head) that can be filled to 1.
+def _load(
+    graph: Graph,
+    ways: Ints,
+    tails: Places,
+    heads: Places,
+    room: Floats,
+    stop: Nodes,
+    seen_at: Ints,
+    nodes: Places,
+    parent: Places,
+    via: Places,
+) -> None:
+    """Close each edge to a cycle with a path from its tail to its head, and move flow round that.
 
-    The graph holds just the edges within blocks.
+    The path is sought from both ends at once, which ends soon if either is shut in. Nodes bear
+    the number of the search, negated on the side of the head.
 
     Invariant: flow only moves round cycles, so it stays optimal. A tied edge will be contracted,
-    so its flow may take either sign from then on.
+    so from then on it has room for any amount both ways.
     """
-    start, middle, neighbour, edge = graph
-    size = len(middle)
-    nodes, parent = np.empty(size, np.int32), np.empty(size, np.int32)
-    via, seen_at = np.empty(size, np.int32), np.empty(size, np.int64)
-    for node in range(size):
-        seen_at[node] = 0
-
+    start, neighbour, way = graph
     search = 0
-    for i in range(len(tried)):
-        loaded, tail, head = tried[i, 0], tried[i, 1], tried[i, 2]
-        budget = _ARCS_FOR_EACH_EDGE
-        while flow[loaded] < 1 and not stop[0]:
+    for i in range(len(ways)):
+        own, tail, head, budget = ways[i], tails[i], heads[i], _ARCS_FOR_EACH_EDGE
+        loaded, room[own] = room[own], 0.0  # the path must not be the edge itself
+        while loaded < 1 and not stop[0]:
             search += 1
-            nodes[0], seen_at[tail] = tail, search
-            done, count = 0, 1
-            while done < count and seen_at[head] != search and budget:
-                node = nodes[done]
-                for arc in range(start[node], min(start[node + 1], start[node] + budget)):
-                    budget -= 1
-                    other, index, cancels = neighbour[arc], edge[arc], arc < middle[node]
-                    blocked = cancels and flow[index] <= DUST and not tied[index]
-                    if seen_at[other] == search or index == loaded or blocked:
-                        continue
-                    nodes[count], parent[count], seen_at[other] = other, done, search
-                    via[count] = ~index if cancels else index
-                    count += 1
-                    if other == head:
-                        break
+            nodes[0], seen_at[tail], nodes[1], seen_at[head] = tail, search, head, -search
+            done, count, on_tail_side, met = 0, 2, 1, False
+            node, other, step = tail, head, tail
+            while (on_tail_side > 0) & (on_tail_side < count - done) & (not met):
+                node, before = nodes[done], count
+                side, first, last = seen_at[node], start[node], start[node + 1]
+                if last - first > budget:
+                    break
+                for arc in range(first, last):
+                    other, step = neighbour[arc], at(way[arc] ^ (side < 0))
+                    mark, budget = seen_at[other], budget - 1
+                    if (mark != side) & (room[step] > DUST):
+                        met = mark == -side
+                        if met:
+                            break
+                        nodes[count], parent[other], via[other] = other, node, step
+                        seen_at[other], count = side, count + 1
                 done += 1
-            if seen_at[head] != search:
+                on_tail_side += (count - before - 1) * (side > 0)
+            if not met:
                 break
 
-            amount, step = 1.0, count - 1
-            while step:
-                if via[step] < 0 and not tied[~via[step]]:
-                    amount = min(amount, flow[~via[step]])
-                step = parent[step]
-            flow[loaded] += amount
-            step = count - 1
-            while step:
-                flow[max(via[step], ~via[step])] += amount if via[step] >= 0 else -amount
-                step = parent[step]
-        tied[loaded] = flow[loaded] >= 1
+            path, length, amount = nodes, 1, room[step] if room[step] < 1 else 1.0
+            path[0] = step
+            for end in (node, other):
+                while (end != tail) & (end != head):
+                    step, end = via[end], parent[end]
+                    path[length], length = step, length + 1
+                    amount = room[step] if room[step] < amount else amount
+            for j in range(length):
+                room[path[j]] -= amount
+                room[path[j] ^ 1] += amount
+            loaded += amount
+        room[own] = loaded if loaded < 1 else np.inf

@@ -7,6 +7,7 @@ from gsest_xr._solvers import (
     chain,
     dag,
     drain,
+    flows,
     forest,
     graph,
     grid,
@@ -19,7 +20,7 @@ from gsest_xr._solvers import (
 )
 from gsest_xr._solvers.order import Factor, Order
 
-MODULES = chain, dag, drain, forest, graph, grid, staircases, sums, ties
+MODULES = chain, dag, drain, flows, forest, graph, grid, staircases, sums, ties
 KERNELS = [k for module in MODULES for k in vars(module).values() if isinstance(k, jit.deferred)]
 CHILDREN = np.arange(1, 60, dtype=np.int32)
 ORDERS = [
@@ -44,7 +45,6 @@ def everything():
 
 def test_python_and_numba_agree_to_the_bit(monkeypatch):
     monkeypatch.setattr(network, "LARGE_TABLE", 50)
-    monkeypatch.setattr(network, "_LARGE_BLOCK", 2)
     monkeypatch.setattr(jit, "_SECONDS_IN_PYTHON", np.inf)
     for kernel in KERNELS:
         monkeypatch.setattr(kernel, "waits", False)
@@ -52,7 +52,9 @@ def test_python_and_numba_agree_to_the_bit(monkeypatch):
     for kernel in KERNELS:
         monkeypatch.setattr(kernel, "waits", True)
         monkeypatch.setattr(kernel, "compiled", None)
-        monkeypatch.setattr(kernel, "plain", lambda *a, f=kernel.plain: ran.add(f) or f(*a))
+        monkeypatch.setattr(
+            kernel, "plain", lambda *a, f=kernel.plain, **k: ran.add(f) or f(*a, **k)
+        )
     for plain, expected in zip(everything(), compiled, strict=True):
         assert_array_equal(plain, expected)
     assert len(ran) == len(KERNELS)
@@ -60,7 +62,7 @@ def test_python_and_numba_agree_to_the_bit(monkeypatch):
 
 def test_many_small_calls_end_up_compiled(monkeypatch):
     monkeypatch.setattr(jit.deferred, "_seconds_spent", jit._SECONDS_IN_PYTHON)
-    monkeypatch.setattr(chain.project, "waits", True)
-    monkeypatch.setattr(chain.project, "plain", None)
+    monkeypatch.setattr(chain._pool, "waits", True)
+    monkeypatch.setattr(chain._pool, "plain", None)
     level = isotonic.project(Order.decreasing(Factor(2)), np.array([[1.0, 3]]), np.ones((1, 2)))
     assert_array_equal(level, [[2, 2]])

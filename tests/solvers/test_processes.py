@@ -90,7 +90,7 @@ def test_no_writable_cache_folder():
     tempfile.TemporaryFile = refuse
     {LONG_FIT}{SMALL_FIT}
     from gsest_xr._solvers import chain
-    print(chain.project.compiled.stats.cache_path)
+    print(chain._pool.compiled.stats.cache_path)
     """
     assert output(start(code)).split() == ["409", "None"]
 
@@ -152,7 +152,7 @@ def test_limits_refuse_before_allocating():
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-@pytest.mark.parametrize("shape", [(600, 600), (24, 24, 24)])
+@pytest.mark.parametrize("shape", [(600, 600), (40, 40, 40)])
 def test_progress_shows_on_a_terminal_and_not_in_a_log(shape, terminal, monkeypatch):
     screen = io.StringIO()
     screen.isatty = lambda: terminal

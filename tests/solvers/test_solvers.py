@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import isotonic_regression
 
-from gsest_xr._solvers import dag, graph, isotonic, network, staircases, ties
+from gsest_xr._solvers import dag, isotonic, network, staircases, ties
 from gsest_xr._solvers.order import Factor, Order
 from tests import oracle
 from tests.cases import any_direction, cases, digraph, table
@@ -32,8 +32,8 @@ def test_weighted_projection_matches_the_oracle(case, data):
 def test_every_solver_agrees_with_the_general_one(case):
     values = case.counts.values.reshape(1, -1) / 7
     tail, head = np.array(case.edges, np.int32).reshape(-1, 2).T.copy()
-    general, arcs = np.empty(values.shape), graph.adjacency(values.size, tail, head)
-    dag.project(arcs, values, np.ones(values.shape), general, np.zeros(1, np.int32))
+    general = np.empty(values.shape)
+    dag.project(tail, head, values, np.ones(values.shape), general)
     fitted = (case.counts / 7).gs.project(case.order).values.ravel()
     assert_allclose(fitted, general[0], atol=1e-12)
     assert_allclose(fitted.sum(), values.sum())
@@ -84,7 +84,7 @@ def test_blocks_large_enough_for_rerouting_match_too(per_cell, monkeypatch):
     monkeypatch.setattr(
         staircases, "remove_each", lambda _, *rest: network.remove_each(grid, *rest)
     )
-    monkeypatch.setattr(ties, "load_edges", rerouted := Mock(wraps=ties.load_edges))
+    monkeypatch.setattr(ties, "_load", rerouted := Mock(wraps=ties._load))
     assert_matches_refitting("wide grid", per_cell, slope=0, sized=False)
     assert rerouted.called
 
