@@ -1,7 +1,7 @@
 """Measure graphs and their sums: python -m tests.benchmarks.graphs [section ...] [--data folder].
 
-The sections are coverage, lines, gain, totals, speed, growth and limit. The folder may hold
-vl_brazil_signs_lattice.csv and football_goal_sequence_tree.csv, which do not ship.
+The sections are coverage, clusters, lines, gain, totals, speed, growth and limit. The folder may
+hold vl_brazil_signs_lattice.csv and football_goal_sequence_tree.csv, which do not ship.
 """
 
 import argparse
@@ -105,6 +105,32 @@ def coverage(folder, samples=1000):
                 band_and_wilson(fit.gs.cdf(tail=tail), n, truth) for tail, truth in truths.items()
             )
             print_row(name, f"{counts.size:,}", f"{n:,}", lower[0], *upper, *wilson)
+
+
+def clusters(folder, samples=1000):
+    """Draw whole years of films, or days of flights. The usual band takes them as independent."""
+    films, flights = data("ggplot2movies", "movies"), data("nycflights13", "flights").dropna()
+    genres = gs.count(films.rename(columns={"year": "cluster"}), ["cluster", *GENRES[:5]])
+    flights = flights.assign(cluster=flights.groupby(["month", "day"]).ngroup())
+    late = (flights[["dep_delay", "arr_delay"]] // 30).clip(0, 5).astype(int)
+    delays = gs.count(late.assign(cluster=flights.cluster), ["cluster", *late])
+    lattice = nx.DiGraph((a, a | 1 << k) for a in range(32) for k in range(5) if not a >> k & 1)
+    as_nodes = xr.DataArray(genres.values.reshape(-1, 32), {"node": range(32)}, ["cluster", "node"])
+    cases = {"Five genres by year": (as_nodes, lattice), "Two delays by day": (delays, None)}
+    print_row("Table", "Clusters", "Lower tail", "Upper tail", "Width", "Ignoring them", "Width")
+    for name, (counts, graph) in cases.items():
+        counts, options = counts.drop_vars("cluster", errors="ignore"), {"dim": counts.dims[1:]}
+        options |= {"beta": 0.0} | ({"order": graph} if graph else {})
+        for number in (5, 10, 30):
+            chosen = np.random.default_rng(number).integers(len(counts), size=(samples, number))
+            drawn = counts.isel(cluster=xr.DataArray(chosen, dims=["sample", "drawn"]))
+            fit = drawn.gs.fit(sampling=gs.Clustered("drawn"), **options)
+            plain, found = drawn.sum("drawn").gs.fit(**options), []
+            for own, tail in (fit, "lower"), (fit, "upper"), (plain, "upper"):
+                ci = own.gs.cdf(tail=tail).ci.values.reshape(samples, -1, 2)
+                truth = true_sums(counts.sum("cluster"), graph, tail)
+                found += judged(ci[..., 0], ci[..., 1], truth)
+            print_row(name, number, found[0], *found[2:])
 
 
 def lines(folder, samples=1000):
@@ -230,7 +256,8 @@ def limit(folder):
 
 
 SECTIONS = {
-    section.__name__: section for section in (coverage, lines, gain, totals, speed, growth, limit)
+    section.__name__: section
+    for section in (coverage, clusters, lines, gain, totals, speed, growth, limit)
 }
 
 if __name__ == "__main__":
