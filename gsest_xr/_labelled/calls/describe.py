@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from gsest_xr._estimation.fitting import targets
 from gsest_xr._estimation.inference import margins
 from gsest_xr._estimation.inference.intervals import Span
 from gsest_xr._estimation.inference.order_tests import of_order
@@ -122,7 +123,7 @@ def describe(
     if up_to is not None:
         ruler = ruler._replace(cap=_cap(up_to, unit, labels is not None, dim))
     named = {name for name, source in fit.record.members if source == "named"}
-    ordered = bool(named) and named <= {"isotonic", "rearrangement"}
+    ordered = bool(named) and all(targets.named(name, fit.layout.order).monotone for name in named)
     task = _Description(ruler, unit, labels, levels, prob, seed, ordered)
     names = [*task.moments, *(f"{100 * level:.10g}%" for level in levels)]
     if not names:

@@ -14,7 +14,7 @@ _FEWEST_LISTED_ZEROS = 10  # a table that lists a few zeros means them
 
 
 def raise_doubts(block: Block, counts: Floats, measure: Floats, recipe: Recipe) -> None:
-    monotone = any(member.name in ("isotonic", "rearrangement") for member in recipe.members)
+    monotone = any(member.monotone for member in recipe.members)
     lines = [line for line in block.layout.axes for _ in line.factors]
     for axis, line in enumerate(lines):
         # One fault draws one warning, and a code for "unknown" often runs against the order too.

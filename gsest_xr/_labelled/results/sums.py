@@ -4,8 +4,6 @@ from typing import Any
 
 import xarray as xr
 
-from gsest_xr._labelled.inputs.labels.door import normalised
-from gsest_xr._labelled.inputs.layout import Layout
 from gsest_xr._labelled.results import record
 
 _MEANINGS = {"lower": "cumulative probability", "upper": "probability of the cell and all after it"}
@@ -23,14 +21,3 @@ def labelled(
 def holds_sums(data: xr.Dataset) -> bool:
     """Say whether `data` came from ``cdf``, and is not a fit to which somebody added one."""
     return "cdf" in data.data_vars and "pmf" not in data.data_vars
-
-
-def layout_of(data: xr.Dataset) -> Layout:
-    """Return the layout of a result of ``cdf`` that has all its cells, and any of its tables."""
-    record.check_version(data)
-    if record.SETUP not in data.variables:
-        raise ValueError(
-            f"This result has lost {record.SETUP!r}, the record of its order. Call .gs.cdf() on "
-            "the fit again, and keep that variable."
-        )
-    return record.restored_layout(normalised(data), "cdf")

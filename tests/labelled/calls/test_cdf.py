@@ -10,7 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import gsest_xr as gs
-from gsest_xr._labelled.results import reading, sums
+from gsest_xr._labelled.inputs.labels.door import normalised
+from gsest_xr._labelled.results import reading, record
 from tests.cases import table
 from tests.fits import FITS
 
@@ -104,7 +105,7 @@ def test_a_saved_result_knows_its_layout(name, tmp_path):
     fit = FITS[name]()
     fit.gs.cdf(tail="upper").to_netcdf(tmp_path / "cdf.nc")
     opened = xr.load_dataset(tmp_path / "cdf.nc").isel(site=1, missing_dims="ignore")
-    found, wanted = sums.layout_of(opened), reading.read(fit).layout
+    found, wanted = record.restored_layout(normalised(opened), "cdf"), reading.read(fit).layout
     assert found.dims == wanted.dims
     assert_array_equal(found.order.edges, wanted.order.edges)
     assert_array_equal(*(each.from_cells(np.arange(each.order.size)) for each in (found, wanted)))
@@ -115,11 +116,11 @@ def test_a_result_that_was_cut_or_joined_has_no_layout():
     other = ON_DIAMOND.gs.fit(nx.DiGraph(["ab", "ac", "ad"])).gs.cdf()
     for broken, message in [
         (found.isel(node=[0, 1]), "was cut"),
-        (found.drop_vars("gs_setup"), "has lost"),
+        (found.drop_vars("gs_setup"), "still has its estimate"),
         (xr.concat([found, other], "model", data_vars="all"), "joined from fits"),
     ]:
         with pytest.raises(ValueError, match=message):
-            sums.layout_of(broken)
+            broken.gs.to_graph()
 
 
 @pytest.mark.parametrize("options", [{"tail": "left"}, {"method": "exact"}])

@@ -80,6 +80,7 @@ class _Shape(NamedTuple):
     fixed: bool = False
     projects: bool = False
     constrains: bool = False
+    monotone: bool = False
     takes_exposure: bool = True
     on_spline: bool = False
 
@@ -107,15 +108,22 @@ class _Shape(NamedTuple):
             reserve=reserve,
             projects=self.projects,
             constrains=self.constrains,
+            monotone=self.monotone,
         )
         return member._replace(refine=apply).on(_SPLINE_FIT) if self.on_spline else member
 
 
 _SPLINE_FIT = Base(spline.apply, spline.near)
 _SHAPES = (
-    _ISOTONIC := _Shape("isotonic", _isotonic, projects=True, constrains=True),
+    _ISOTONIC := _Shape("isotonic", _isotonic, projects=True, constrains=True, monotone=True),
     _UNIFORM := _Shape("uniform", _uniform, fixed=True),
-    _Shape("rearrangement", rearrangement.apply, rearrangement.objection, takes_exposure=False),
+    _Shape(
+        "rearrangement",
+        rearrangement.apply,
+        rearrangement.objection,
+        takes_exposure=False,
+        monotone=True,
+    ),
     _Shape("unimodal", unimodal.apply, _lines_only, constrains=True),
     _Shape("convex", convex.apply, _one_chain, takes_exposure=False),
     _SMOOTH := _Shape("smooth", smooth.plain),

@@ -25,9 +25,9 @@ class Member(NamedTuple):
 
     A `blockwise` map also takes a measure for each row. One that `takes_exposure` reads the
     measure only as what a density is multiplied by, so unequal exposure can be part of it.
-    One that `constrains` leaves a table of its shape as it is. One that `projects` onto the order
-    can be cross-validated without refits. A distribution that other tables `lent` keeps its level
-    under censoring, where any other member takes the table's own.
+    One that `constrains` leaves a table of its shape as it is. A `monotone` one obeys the order,
+    and one that `projects` onto it can be cross-validated without refits. A distribution that other
+    tables `lent` keeps its level under censoring, where any other member takes the table's own.
     `by_fold` replaces the map in cross-validation, with a distribution for each fold.
 
     A member with a `base` is what `refine` makes of a table and the base's fit to it. One with a
@@ -46,6 +46,7 @@ class Member(NamedTuple):
     reserve: float = 0
     projects: bool = False
     constrains: bool = False
+    monotone: bool = False
     lent: Floats | None = None
 
     def on(self, base: Base) -> "Member":
