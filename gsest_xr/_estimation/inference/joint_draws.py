@@ -1,7 +1,7 @@
 """Replicates of all tables at once, in parts of a few draws each."""
 
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gsest_xr._estimation.inference.replicates import (
     with_total,
 )
 from gsest_xr._estimation.samples.sample import Sample
+from gsest_xr._estimation.samples.seen.complete import Seen
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
@@ -62,10 +63,14 @@ class OfLevel:
         common = np.random.default_rng([*streams[0].shared, self.number])
         units = max(number for number, _ in self.combiners)
 
+        @cache  # every part has the same pieces, whose exposures are then found once
+        def seen(start: int, stop: int) -> Seen:
+            return self.sample.seen.take(slice(start, stop))
+
         def fill(drawn: Floats, shared: Floats | None, some: slice) -> None:
             errors, chances = self._errors(some, drawn.shape[1], streams, shared)
             outcomes = cubes.take(some).positive(errors)
-            drawn[self.rows[some]] = self.sample.seen.take(some).placed(outcomes, chances)
+            drawn[self.rows[some]] = seen(some.start, some.stop).placed(outcomes, chances)
 
         for part in parts:
             drawn = np.empty((len(self.counted), part.stop - part.start, self.level.cells))
