@@ -59,13 +59,15 @@ def _from_igraph(graph: Any) -> tuple[Index, Nodes, Nodes]:
 
 
 def _from_networkx(graph: Any) -> tuple[Index, Nodes, Nodes]:
-    successors = [heads for _, heads in graph.adjacency()]
-    degrees = np.fromiter(map(len, successors), np.int64, len(successors))
-    _check_counts(len(graph), int(degrees.sum()))
-    number = dict(zip(graph, itertools.count()))
-    tails = np.fromiter((number[node] for node, _ in graph.adjacency()), np.int32)
-    head = np.fromiter(map(number.get, itertools.chain.from_iterable(successors)), np.int32)
-    return as_index(graph), tails.repeat(degrees), head
+    nodes, by_node = list(graph), dict(graph.adjacency())
+    # Only a view of a graph may list its nodes in two sequences.
+    successors = by_node.values() if list(by_node) == nodes else [by_node[node] for node in nodes]
+    degrees = np.fromiter(map(len, successors), np.int64, len(nodes))
+    _check_counts(len(nodes), int(degrees.sum()))
+    number = dict(zip(nodes, itertools.count()))
+    heads = itertools.chain.from_iterable(filter(None, successors))
+    tail = np.arange(len(nodes), dtype=np.int32).repeat(degrees)
+    return as_index(nodes), tail, np.fromiter(map(number.get, heads), np.int32, len(tail))
 
 
 def _check_counts(nodes: int, edges: int) -> None:

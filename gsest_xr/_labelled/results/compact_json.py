@@ -1,4 +1,4 @@
-"""Write JSON without spaces, to the letter as `json` does, but quickly for arrays of nodes."""
+"""Write JSON without spaces, to the letter as `json` does, but quickly for nodes and labels."""
 
 import json
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from gsest_xr._types import Nodes
+
+_UNESCAPED = bytes(range(ord(" "), ord("~") + 1)).translate(None, b'"\\')
 
 
 def dumps(value: Any) -> str:
@@ -16,7 +18,19 @@ def dumps(value: Any) -> str:
         return f"[{','.join(map(dumps, value)) if value.ndim > 1 else _numbers(value)}]"
     if isinstance(value, list) and value and isinstance(value[0], dict):
         return f"[{','.join(map(dumps, value))}]"
+    if isinstance(value, list) and value and isinstance(value[0], str) and (text := _plain(value)):
+        return text
     return json.dumps(value, separators=(",", ":"))
+
+
+def _plain(texts: list[Any]) -> str | None:
+    """Join the `texts` at once, unless one is no text or has a character that needs an escape."""
+    try:
+        joined = '","'.join(texts)
+        special = joined.encode("ascii").translate(None, _UNESCAPED)
+    except (TypeError, UnicodeError):
+        return None
+    return f'["{joined}"]' if len(special) == 2 * (len(texts) - 1) else None
 
 
 def _numbers(nodes: Nodes) -> str:

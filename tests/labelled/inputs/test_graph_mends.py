@@ -149,3 +149,9 @@ def test_the_record_is_written_as_json_writes_it():
     value = {"a": [{"é": edges, "b": edges[:, :0], "c": ['"/', 1]}], "d": [], "e": None}
     wanted = json.dumps(value, separators=(",", ":"), default=np.ndarray.tolist)
     assert compact_json.dumps(value) == wanted
+
+
+def test_labels_are_written_as_json_writes_them():
+    for odd in [*map(chr, range(300)), "", '","', "\ud800", 1, None]:
+        for labels in [odd], ["a", odd], ["", odd, "b c"]:
+            assert compact_json.dumps(labels) == json.dumps(labels, separators=(",", ":"))

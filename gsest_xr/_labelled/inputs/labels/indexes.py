@@ -135,10 +135,17 @@ def check_distinct(index: Index, owner: str, mend: str) -> None:
         )
     if not stacked and pd.api.types.infer_dtype(index).startswith("mixed"):
         index = as_text(index)  # 1 and "1" could not be told apart in a result
-    # The first test also settles the second, without a hash table, for sorted labels.
-    if not (index.is_monotonic_increasing and index.is_unique) and index.has_duplicates:
+    if _has_repeats(index):
         repeated = index[index.duplicated()].unique()
         raise ValueError(f"{owner} repeats the labels {listing(repeated)}. {mend}")
+
+
+def _has_repeats(index: Index) -> bool:
+    """Sorted labels need no hash table. Text is asked as an array: an index would copy it."""
+    if isinstance(index.dtype, pd.StringDtype):
+        text: Any = index.array
+        return not (text[1:] > text[:-1]).all() and len(text.unique()) < len(text)
+    return not (index.is_monotonic_increasing and index.is_unique) and index.has_duplicates
 
 
 def plain_coords(array: xr.DataArray) -> xr.Coordinates:
