@@ -34,6 +34,15 @@ def adjacency(size: int, tail: Nodes, head: Nodes) -> Graph:
     return Graph(start, neighbour, way)
 
 
+def successors(size: int, tail: Nodes, head: Nodes) -> tuple[Nodes, Nodes]:
+    """Return where each node's successors start, and all of them, as SciPy's sparse rows do."""
+    start = np.zeros(size + 1, np.uint32)
+    start[1:] = np.cumsum(np.bincount(tail, minlength=size))
+    successor, way = np.empty((2, len(tail)), np.uint32)
+    _place_arcs(tail, head, 0, start.copy(), successor, way)
+    return start.view(np.int32), successor.view(np.int32)
+
+
 def room_for(flow: Floats) -> Floats:
     """Return how much mass can move each way: along an edge its `flow`, and back any amount."""
     room = np.full(2 * len(flow), np.inf)

@@ -9,14 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gsest_xr._solvers import drain, flows, plateaus, tasks, ties
-from gsest_xr._solvers.graph import adjacency
+from gsest_xr._solvers.graph import adjacency, successors
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Nodes
 
 # On tables of fewer cells, plain draining beats every shortcut.
 LARGE_TABLE = 400
-_ROUNDS_OF_REROUTING = 2
-_SLICES = 128
 _MEND = "Pass cv=10 to refit only ten times, or use fewer cells."
 
 
@@ -69,7 +67,7 @@ def remove_each(
     first = tasks.NUMBERS_IN_A_PIECE if shrink else np.inf
     size = max(len(network.level), len(network.flow))
     rest = sinks[tasks.interruptible(lambda: solve(sinks, first), size) :]
-    parts = [rest[part] for part in tasks.slices(len(rest), max(64, len(rest) // _SLICES))]
+    parts = [rest[part] for part in tasks.shares(len(rest))]
     tasks.run(solve, parts, "leave-one-out refits", mend=_MEND)
     np.copyto(response, by_node.take(node_of_cell, axis=1).reshape(response.shape), where=left)
 
@@ -78,10 +76,9 @@ def _shrunk(network: Network, order: Order, live: Bools) -> Network:
     network = _contract(
         network, (network.flow >= 1) | _leans_on_one_successor(network, order, live)
     )
-    for _ in range(_ROUNDS_OF_REROUTING):
-        network = _with_more_ties(network)
-        if (tied := network.flow >= 1).any():  # all is sorted by now, so else nothing would change
-            network = _contract(network, tied)
+    network = _with_more_ties(network)
+    if (tied := network.flow >= 1).any():  # all is sorted by now, so else nothing would change
+        network = _contract(network, tied)
     return network._replace(node_of_cell=_first_twin(network)[network.node_of_cell])
 
 
@@ -139,12 +136,13 @@ def _with_more_ties(network: Network) -> Network:
 
 def _contract(network: Network, tied: Bools) -> Network:
     """Merge the ends of `tied` edges, and with them all nodes that the order puts between."""
-    from scipy.sparse import coo_array
+    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
     size, tail, head = len(network.level), network.tail, network.head
     arcs = np.concatenate([tail, head[tied]]), np.concatenate([head, tail[tied]])
-    both_ways = coo_array((np.ones(len(arcs[0])), arcs), shape=(size, size))
+    start, successor = successors(size, *arcs)
+    both_ways = csr_array((np.ones(len(successor)), successor, start), shape=(size, size))
     count, component = connected_components(both_ways, connection="strong")
 
     # Number groups by level, which keeps a block together in the processor's cache, and then by
@@ -157,17 +155,16 @@ def _contract(network: Network, tied: Bools) -> Network:
     number[component[first]] = np.arange(count)
     group = number[component]
 
-    tail, head = group[tail], group[head]
+    tail, head = group.take(tail), group.take(head)
     between = np.flatnonzero(tail != head)
-    summed = coo_array((network.flow[between], (tail[between], head[between])), (count, count))
-    edges = summed.tocsr().tocoo()
+    edges = csr_array((network.flow[between], (tail[between], head[between])), (count, count))
     return Network(
         group[network.node_of_cell],
         np.asarray(np.bincount(group, network.mass), float),
         np.asarray(np.bincount(group, network.measure), float),
         network.level[first],
-        edges.row.astype(np.int32, copy=False),
-        edges.col.astype(np.int32, copy=False),
+        np.arange(count, dtype=np.int32).repeat(np.diff(edges.indptr)),
+        edges.indices.astype(np.int32, copy=False),
         edges.data,
     )
 

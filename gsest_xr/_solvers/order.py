@@ -108,22 +108,24 @@ class Order:
     def to_core(self, rows: Floats) -> Floats:
         """Give each copy of `core` a row of its own, in the layout that kernels expect."""
         tables = np.flip(rows.reshape(-1, *self.shape), self._flipped_axes)
-        tables = np.moveaxis(tables, *self._core_axes)
+        tables = tables.transpose(self._core_last)
         return np.require(tables.reshape(-1, self.core.size), float, ["C", "W"])
 
     def from_core(self, rows: Floats) -> Floats:
         """Undo `to_core`."""
         others = [size for axis, size in enumerate(self.shape) if axis not in self.axes]
-        tables = np.moveaxis(rows.reshape(-1, *others, *self.core.shape), *self._core_axes[::-1])
+        tables = rows.reshape(-1, *others, *self.core.shape).transpose(np.argsort(self._core_last))
         return np.ascontiguousarray(np.flip(tables, self._flipped_axes).reshape(-1, self.size))
 
-    @property
+    @cached_property
     def _flipped_axes(self) -> tuple[int, ...]:
         return tuple(axis + 1 for axis in self.axes if self.directions[axis] == "increasing")
 
-    @property
-    def _core_axes(self) -> tuple[list[int], list[int]]:
-        return [axis + 1 for axis in self.axes], list(range(-len(self.axes), 0))
+    @cached_property
+    def _core_last(self) -> tuple[int, ...]:
+        """The axes of a stack of tables, with those of `core` at the end."""
+        others = (axis for axis in range(len(self.shape)) if axis not in self.axes)
+        return (0, *(axis + 1 for axis in (*others, *self.axes)))
 
     @cached_property
     def kind(self) -> Kind:

@@ -38,8 +38,14 @@ R = TypeVar("R")
 NUMBERS_IN_A_PIECE = 2**18
 # All threads together keep within so many budgets, which is 1 GB.
 _PIECES_AT_ONCE = 512
+# What is kept only to spare working it out again stays within so many, which is 64 MB.
+_PIECES_TO_KEEP = 32
 # A solver holds about a dozen numbers for each cell.
 CELLS_IN_A_TASK = NUMBERS_IN_A_PIECE // 12
+# On fewer cells a call is mostly Python, so threads would only wait for each other.
+_FEWEST_CELLS_FOR_THREADS = 400
+# Items of unknown cost make enough pieces to forecast from, but none too small to be worth a call.
+_MOST_SHARES, _FEWEST_IN_A_SHARE = 128, 64
 _SECONDS_BETWEEN_POLLS = 0.1
 
 
@@ -62,6 +68,21 @@ def room(numbers: int) -> int:
 def pieces(length: int, numbers: int) -> list[slice]:
     """Cut ``range(length)`` into pieces, if each item holds so many `numbers`."""
     return slices(length, room(numbers))
+
+
+def shares(length: int) -> list[slice]:
+    """Cut ``range(length)`` into pieces, if the items need no memory but may take long."""
+    return slices(length, max(_FEWEST_IN_A_SHARE, length // _MOST_SHARES))
+
+
+def can_keep(numbers: int) -> bool:
+    """Say whether so many `numbers` may be kept from one loop for the next."""
+    return numbers <= _PIECES_TO_KEEP * NUMBERS_IN_A_PIECE
+
+
+def suits_a_thread(cells: int) -> bool:
+    """Say whether so many `cells` are worth a thread, yet too few for a solver to share out."""
+    return _FEWEST_CELLS_FOR_THREADS <= cells <= CELLS_IN_A_TASK
 
 
 def slices(length: int, step: int) -> list[slice]:

@@ -10,14 +10,12 @@ from gsest_xr._types import Floats, Ints, Nodes
 
 # The searches for cycles through one edge give up after this many arcs.
 _ARCS_FOR_EACH_EDGE = 10_000
-# Rerouting pays only on edges that already carry a fair part of a count.
-_PROMISING_FLOW = 0.2
 
 
 def load_edges(size: int, tail: Nodes, head: Nodes, flow: Floats) -> Floats:
     """Return another `flow` on these edges within blocks, infinite where it could be made 1."""
     flow = np.where(flow >= 1, np.inf, flow)
-    tried = np.flatnonzero((flow >= _PROMISING_FLOW) & (flow < 1))
+    tried = np.flatnonzero((flow > DUST) & (flow < 1))
     if not len(tried):
         return flow
     room, loaded = room_for(flow), (2 * tried, tail[tried].view(at), head[tried].view(at))

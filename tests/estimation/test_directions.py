@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from gsest_xr._estimation.fitting import direction
+from gsest_xr._solvers import tasks
 from tests.cases import table
 
 
 @pytest.mark.filterwarnings("ignore:The counts plainly run against")
 @pytest.mark.parametrize("kept", [0, 32])
 def test_flat_cubes_get_the_directions_that_score_best(kept, monkeypatch):
-    monkeypatch.setattr(direction, "_PIECES_OF_PROJECTIONS", kept)
+    monkeypatch.setattr(tasks, "_PIECES_TO_KEEP", kept)
     monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
     counts = table(np.random.default_rng(0).poisson(5, (4, 5, 5, 5)), "site", "x", "y", "z")
     dims = ["x", "y", "z"]

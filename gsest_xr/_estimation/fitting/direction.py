@@ -16,8 +16,6 @@ R = TypeVar("R")
 
 # One direction is plainly better than another if it does this many times as well.
 _PLAINLY = 4
-_PIECES_OF_PROJECTIONS = 32
-_FEWEST_CELLS = 400  # on fewer, threads only wait for Python
 
 
 def oriented(order: Order, rising: Iterable[bool]) -> Order:
@@ -49,7 +47,7 @@ def candidates(
     flattening always scores slightly better than a projection that changes nothing.
     """
     orders = every_way(order, axes)
-    keep = len(orders) * counts.size <= _PIECES_OF_PROJECTIONS * tasks.NUMBERS_IN_A_PIECE
+    keep = tasks.can_keep(len(orders) * counts.size)
 
     def project(way: Order) -> tuple[Floats, Floats | None]:
         level = isotonic.project(way, counts, measure)
@@ -72,9 +70,9 @@ def for_each(
 ) -> list[R]:
     """Try some `ways` to direct `order`, on threads if that is `safe` and pays.
 
-    Only a general graph is slow enough, and many `cells` are shared out by their solver.
+    Only a general graph is slow enough.
     """
-    threaded = safe and order.kind == "dag" and _FEWEST_CELLS <= cells <= tasks.CELLS_IN_A_TASK
+    threaded = safe and order.kind == "dag" and tasks.suits_a_thread(cells)
     mend = "Each dimension with direction='auto' doubles the work, so state those that you know."
     return tasks.run(function, ways, "directions", threaded=threaded, mend=mend)
 
