@@ -103,7 +103,8 @@ def test_a_sum_that_cannot_vary_has_no_variance_from_rounding():
     assert seen.closed_variance(None, Sums.means(np.ones((1, 5, 1)))) < 1e-30
 
 
-def test_describing_lifetimes_maps_no_observation_to_all_cells(monkeypatch):
+def test_questions_of_lifetimes_map_no_observation_to_all_cells(monkeypatch):
     fit = gathered.lifetimes(np.full(50, 0.02), 500, 2, np.random.default_rng(0)).fit(beta=0)
     monkeypatch.delattr(RiskSet, "observations")
     assert fit.gs.describe(up_to=30).ci.notnull().all()
+    assert fit.gs.test().p_value.notnull().all()
