@@ -34,13 +34,16 @@ def sidak_reach(sample: Sample, prob: float) -> Floats:
     narrowing[widest == 0, 0] = 1
 
     alone = -ndtri((1 - prob) / 2)
-    z = np.full(len(error), alone)
+    z, rows = np.full(len(error), alone), np.arange(len(error))
     for _ in range(_NEWTON_STEPS):  # on the logarithm of the hazard, which is nearly quadratic
-        each = z[:, None] * narrowing
+        each = z[rows, None] * narrowing
         outside = 2 * ndtr(-each)
         hazard = -np.log1p(-outside).sum(axis=1)
         fall = np.sum(narrowing * np.exp(-(each**2) / 2) / (1 - outside), axis=1)
-        z += np.log(hazard / -np.log(prob)) * hazard * reciprocal(fall * np.sqrt(2 / np.pi))
+        step = np.log(hazard / -np.log(prob)) * hazard * reciprocal(fall * np.sqrt(2 / np.pi))
+        z[rows] += step
+        going = np.abs(step) > 1e-6  # a step leaves less than its square
+        rows, narrowing = rows[going], narrowing[going]
     z[np.count_nonzero(sample.outcomes, axis=1) <= 2] = alone  # they have one error between them
     return np.asarray(found.reach(ndtr(-z)[:, None]).max(axis=1))
 
