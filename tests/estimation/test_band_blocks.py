@@ -144,3 +144,12 @@ def test_monotone_bounds_are_the_best_of_all_windows(shape):
     ):
         assert_allclose(upper, best(x, w, 1, np.fmin), rtol=1e-9)
         assert_allclose(np.flip(lower), best(np.flip(x), np.flip(w), 0, np.fmax), rtol=1e-9)
+
+
+def test_no_bound_lies_beyond_the_farthest():
+    rng = np.random.default_rng(0)
+    n, error = 10 ** rng.uniform(-1, 6, 2000), 10 ** rng.uniform(-8, -0.31, 2000)
+    share = 1 / (1 + np.exp(rng.uniform(-12, 12, 2000)))
+    k, reach = n * share, binomial.farthest(share, n, error)
+    assert (stats.beta.sf(share + reach, k + 1, n - k) <= error).all()
+    assert (stats.beta.cdf(share - reach, k, n - k + 1) <= error).all()

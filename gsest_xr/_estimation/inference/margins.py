@@ -9,7 +9,7 @@ import numpy as np
 from gsest_xr._estimation.arrays import reciprocal, with_column
 from gsest_xr._estimation.inference import intervals, variance
 from gsest_xr._estimation.inference.intervals import Span
-from gsest_xr._estimation.inference.rulers import Line, Ruler, mean_and_sd
+from gsest_xr._estimation.inference.rulers import Line, Ruler, marks, mean_and_sd
 from gsest_xr._estimation.samples.influence import Sums
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams
@@ -142,10 +142,6 @@ def _by_influence(
     found = variance.moderated(sample, cumulative)
     missable = variance.missable(found, tail)
     several = question.steps(sample, missable)
-    of_rest = ruler.greatest(order, sample.steps(missable, of_rest=True))
-    late, early = intervals.cumulative_steps(several).lower, np.maximum.accumulate(of_rest, axis=1)
-    steps = Span(late[:, :-1], early[:, :-1])
-    cdf = variance.share_bounds(raw.cumsum(axis=1)[:, :-1], found, tail, steps)
 
     # All that is known of a remainder is that it lies after the last follow-up.
     known, next_cell = raw.copy(), last + 1
@@ -164,7 +160,14 @@ def _by_influence(
     bounds = intervals.interval(centre, middle, limits, one, _moments_after(several, line, centre))
     lower, upper = bounds.join(variance.bounds(centre, limits, of_moments, tail))
 
-    unplaced = _unplaced(raw, question, several, centre[:, 0], reach[:, 0], last, cdf)
+    of_rest = ruler.greatest(order, sample.steps(missable, of_rest=True))
+    late, early = intervals.cumulative_steps(several).lower, np.maximum.accumulate(of_rest, axis=1)
+    steps = Span(late[:, :-1], early[:, :-1])
+    unsure = _may_outlast(raw, question, several, centre[:, 0], reach[:, 0], last)
+    read_at = None if unsure.any() else np.sort(marks(question.levels))
+    cdf = variance.share_bounds(raw.cumsum(axis=1)[:, :-1], found, tail, steps, read_at)
+
+    unplaced = (1 - cdf.lower.max(axis=1)) * unsure
     upper[:, 1] = np.fmin(upper[:, 1], (line.right[-2] - line.left[0]) / 2)
     open_ended = unplaced > 0
     upper[open_ended, 0] += unplaced[open_ended] * (line.cap - ruler.passed[last][open_ended])
@@ -173,16 +176,10 @@ def _by_influence(
     return Span(lower, upper), Span(*(with_column(bound, 1.0) for bound in cdf))
 
 
-def _unplaced(
-    raw: Floats,
-    question: _Question,
-    step: Floats,
-    mean: Floats,
-    reach: Floats,
-    last: Ints,
-    cdf: Span,
-) -> Floats:
-    """Return the most probability that may lie between the last follow-up and the cap.
+def _may_outlast(
+    raw: Floats, question: _Question, step: Floats, mean: Floats, reach: Floats, last: Ints
+) -> Bools:
+    """Say in which tables some probability may lie between the last follow-up and the cap.
 
     If the longest lifetime ended, there is no remainder. But censoring may have hidden one, and
     that counts if it would move the mean beyond its interval even from where that lifetime ended.
@@ -192,7 +189,7 @@ def _unplaced(
     least = np.min(step, axis=1, where=step > 0, initial=1)
     hidden = (step[:, -1] - least).clip(0) * (line.mean[longest] - mean) > reach
     unknown = question.ruler.passed[np.where(raw[:, -1] > 1e-9, last, longest)] < line.cap
-    return np.asarray((1 - cdf.lower.max(axis=1)) * (unknown & (hidden | (raw[:, -1] > 1e-9))))
+    return np.asarray(unknown & (hidden | (raw[:, -1] > 1e-9)))
 
 
 # For one multinomial draw

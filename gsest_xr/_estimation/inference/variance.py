@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gsest_xr._estimation.arrays import reciprocal
-from gsest_xr._estimation.inference.bands.binomial import clopper_pearson
+from gsest_xr._estimation.inference.bands.binomial import clopper_pearson, farthest
 from gsest_xr._estimation.inference.intervals import Span, moved
 from gsest_xr._estimation.samples.influence import CELLS, Level, Sums
 from gsest_xr._estimation.samples.sample import Sample
-from gsest_xr._types import Floats
+from gsest_xr._types import Bools, Floats
 
 WHOLE = Span(np.zeros(()), np.ones(()))
 _ROUNDING = 1e-12  # of the span between two limits
@@ -100,12 +100,17 @@ def missable(found: Spread, tail: Floats | float) -> Floats:
     return np.asarray(-np.log(tail) * factor)
 
 
-def korn_graubard(value: Floats, limits: Span, reach: Floats, tail: Floats | float) -> Span:
+def korn_graubard(
+    value: Floats, limits: Span, reach: Floats, tail: Floats | float, marks: Floats | None = None
+) -> Span:
     """Return Korn and Graubard's (1998) bounds, each of which errs with probability `tail`.
 
     A value between two limits is a share of the way from one to the other. Its bounds are Clopper
     and Pearson's for the binomial count with that share and `reach`. So they stay within the
     limits, and lean away from the nearer one, as the errors of skewed data do.
+
+    A caller that asks only which of some rising `marks` each bound has reached may name those. A
+    bound that can pass none of them then stays at the value, which spares most of the work.
     """
     with np.errstate(invalid="ignore", divide="ignore"):  # limits may be equal, or unknown
         span = limits.upper - limits.lower
@@ -114,9 +119,14 @@ def korn_graubard(value: Floats, limits: Span, reach: Floats, tail: Floats | flo
         varies = (binomial > _ROUNDING) & (variance > 1e-15 * binomial)
     size, error = binomial[varies] / variance[varies], np.broadcast_to(tail, share.shape)[varies]
     ends, span = np.array([value, value]), np.broadcast_to(span, share.shape)[varies]
+    share, at = share[varies], np.flatnonzero(varies)
     for upper, bound in enumerate(ends.reshape(2, -1)):
-        found = clopper_pearson(size * share[varies], size, error, upper=bool(upper))
-        bound[varies.ravel()] += (found - share[varies]) * span
+        asked: Bools | slice = slice(None)
+        if marks is not None:
+            outer = bound[at] + (2 * upper - 1) * span * farthest(share, size, error)
+            asked = marks.searchsorted(bound[at], "right") != marks.searchsorted(outer, "right")
+        found = clopper_pearson((size * share)[asked], size[asked], error[asked], bool(upper))
+        bound[at[asked]] += (found - share[asked]) * span[asked]
     return Span(*ends)
 
 
@@ -135,14 +145,19 @@ def johnson(value: Floats, limits: Span, reach: Floats, between: Floats) -> Span
     return Span.of(np.array([value, far]))
 
 
-def bounds(value: Floats, limits: Span, found: Spread, tail: Floats | float) -> Span:
+def bounds(
+    value: Floats, limits: Span, found: Spread, tail: Floats | float, marks: Floats | None = None
+) -> Span:
     """Bound a sum of cells, as skewed as either its counts or its groups may make it."""
     reach = found.reach(tail)
     between = np.max(student(found.degrees, tail) ** 2 * found.variances * found.grouped, axis=0)
-    return korn_graubard(value, limits, reach, tail).join(johnson(value, limits, reach, between))
+    counted = korn_graubard(value, limits, reach, tail, marks)
+    return counted.join(johnson(value, limits, reach, between))
 
 
-def share_bounds(share: Floats, found: Spread, tail: Floats | float, step: Span) -> Span:
+def share_bounds(
+    share: Floats, found: Spread, tail: Floats | float, step: Span, marks: Floats | None = None
+) -> Span:
     """No variance shows what was missed, so also allow for the `step` of the `missable` number."""
     share = share.clip(0, 1)
-    return bounds(share, WHOLE, found, tail).join(moved(share, step))
+    return bounds(share, WHOLE, found, tail, marks).join(moved(share, step))
