@@ -49,7 +49,7 @@ class Function:
         found = intervals.interval(self.centre, middle, limits, one, several)
         if (stretch > 1).any():
             centre, reach = np.asarray(self.centre), (middle.upper - middle.lower) / 2
-            grouped = variance.grouped(self.sample, degrees[..., None]).max(axis=(1, 2))
+            grouped = variance.grouped(self.sample.counts.sum(axis=1), degrees).max(axis=1)
             between = np.max(
                 [share * own**2 for share, own in zip(grouped, reaches, strict=True)], 0
             )

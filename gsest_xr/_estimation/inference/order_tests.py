@@ -11,6 +11,7 @@ from gsest_xr._estimation.arrays import proportions, reciprocal, with_totals
 from gsest_xr._estimation.inference import design_effects
 from gsest_xr._estimation.inference.design_effects import DesignEffect
 from gsest_xr._estimation.inference.replicates import Errors
+from gsest_xr._estimation.inference.variance import grouped
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams, in_parts
 from gsest_xr._solvers import isotonic, tasks
@@ -88,13 +89,14 @@ def _multinomial(table: Sample) -> Draw:
 def _normal(table: Sample) -> Draw:
     """Add the raw estimate's errors to the flat table, keeping each cell's design effect.
 
-    A cell's variance follows its count, so the errors are scaled from that to the flat one. An
-    empty cell shows nothing, and its noise is Poisson's.
+    The errors are scaled from a cell's count to the flat one. Those of observations grow with its
+    root, and those of groups in proportion. An empty cell gets Poisson's noise.
     """
     counts, flat = table.counts, with_totals(table.exposed_measure, table.counts)
-    scale = table.exposure * np.sqrt(flat * reciprocal(counts))
-    unseen = np.sqrt(flat) * (counts == 0)
     errors = Errors(table.levels())
+    power = (1 + grouped(counts, errors.spread.degrees).max(axis=0)) / 2
+    scale = table.exposure * (flat * reciprocal(counts)) ** power
+    unseen = np.sqrt(flat) * (counts == 0)
     if errors.spread.variance.max() < 1e-20:  # all units agree exactly
         unseen = np.sqrt(flat)
 

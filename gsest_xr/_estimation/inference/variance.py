@@ -63,12 +63,12 @@ def moderated(sample: Sample, sums: Sums = CELLS) -> Spread:
     if np.isfinite(degrees := found.degrees[0]).any():
         lack = np.fmax(sample.plain_variance(sums) - found.variances[0], 0)
         found.variances[0] += lack / (degrees + 1)
-    return found._replace(grouped=grouped(sample, found.degrees))
+    return found._replace(grouped=grouped(sample.counts.sum(axis=1, keepdims=True), found.degrees))
 
 
-def grouped(sample: Sample, degrees: Floats) -> Floats:
-    """Return the share of the effective observations that are not the only one of their unit."""
-    return np.asarray(1 - (degrees + 1) / sample.counts.sum(axis=1, keepdims=True).clip(1)).clip(0)
+def grouped(observations: Floats, degrees: Floats) -> Floats:
+    """Return the share of the effective `observations` that are not the only one of their unit."""
+    return np.asarray(1 - (degrees + 1) / observations.clip(1)).clip(0)
 
 
 def student(degrees: Floats | float, tail: Floats | float) -> Floats:

@@ -79,11 +79,14 @@ def test_the_mean_errs_far_less_than_students_among_log_normal_clusters(clusters
 
 
 def test_clusters_that_agree_on_the_mean_alone_count_one_more_that_does_not():
-    counts = np.array([[20, 60, 20], [30, 40, 30], [40, 20, 40]])
-    size = (2 * 0.3 * 0.7 + 0.4 * 0.6) / np.sum(stats.sem(counts / 100) ** 2)
-    reach = stats.t.isf(0.025, 2) * np.sqrt(0.6 / size / 3)
+    counts = np.array([[20, 60, 20], [30, 40, 30], [40, 19, 41]])
+    p, x = counts.mean(axis=0) / 100, np.arange(3)
+    size = p @ (1 - p) / np.sum(stats.sem(counts / 100) ** 2)
+    own, pooled = stats.sem(counts @ x / 100) ** 2, p @ (x - p @ x) ** 2 / size
+    reach = stats.t.isf(0.025, 2) * np.sqrt((2 * own + pooled) / 3)
     found = table(counts, "c", "x").gs.fit(sampling=BY_C, beta=0).gs.describe().ci[0]
-    assert reach < found[1] - 1 < 1.15 * reach
+    assert pooled > 100 * own
+    assert reach < found[1] - p @ x < 1.15 * reach
 
 
 def test_an_empty_cell_has_more_room_among_few_clusters():
@@ -206,6 +209,18 @@ def test_draws_keep_how_the_cells_of_a_cohort_err_together():
     drawn = fit.gs.to_arviz(seed=0).posterior["pmf"] @ fit.delay
     width = np.diff(drawn.quantile([0.025, 0.975]))
     assert_allclose(width, fit.gs.describe().ci[0].diff("ci_bound"), rtol=0.12)
+
+
+def test_the_noise_of_large_clusters_grows_with_a_cells_level():
+    """The small cell varies by a tenth, and so it would at the flat level."""
+    rare = np.array([8600, 9300, 10_000, 10_700, 11_400])
+    counts = np.column_stack([100_000 - rare, rare])
+    fit = table(counts, "c", "x").gs.fit(sampling=BY_C, measure=table([0.88, 0.12]))
+    effective = np.array([0.9, 0.1]) * 0.09 / stats.sem(rare / 1e5) ** 2
+    factors = (np.array([0.88 / 0.9, 1.2])) ** (1 - 5 / effective / 2)
+    error = stats.sem(rare / 1e5) * (factors @ [0.12, 0.88])
+    expected = stats.t.sf(0.02 / error, 4)
+    assert_allclose(fit.gs.test("flat", draws=200_000, seed=0).p_value, expected, rtol=0.06)
 
 
 def test_the_test_of_the_order_between_two_cells_is_students():

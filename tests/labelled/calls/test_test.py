@@ -7,6 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
+from gsest_xr._estimation.inference import order_tests
 from gsest_xr._solvers import isotonic, tasks
 from tests.cases import any_direction, digraph, table
 
@@ -51,6 +52,16 @@ def test_size_where_the_cells_shrink_along_the_order(shape, n):
     counts = table(counts.reshape(-1, *shape))
     fit = counts.gs.fit(dim=counts.dims[1:], measure=counts[0].copy(data=sizes).drop_vars("x"))
     assert 0.03 < (fit.gs.test().p_value <= 0.05).mean() < 0.09
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_the_statistic_of_unequal_cells_has_the_cumulants_that_are_claimed(sparse):
+    fitted = 40 * 0.7 ** np.arange(12)
+    fitted *= 130 / fitted.sum()
+    errors = np.random.default_rng(0).multinomial(130, fitted / 130, 300_000) - fitted
+    drawn = np.sum((errors**2 - sparse * errors) / fitted, axis=1)
+    found = order_tests._cumulants(fitted[None], np.zeros((1, 12), int), np.array([sparse]))
+    assert_allclose(found[:, 0], [stats.kstat(drawn, k) for k in (1, 2, 3)], rtol=0.04)
 
 
 @pytest.mark.parametrize("direction", ["decreasing", "auto"])
