@@ -120,14 +120,16 @@ class Function:
         """Add to one outcome of each table at a time. In a large table several share a turn."""
         tables, places = len(self.sample.n), self._places
         count = min(places if tables == 1 else max(places, _PROBES_OF_A_BATCH), _MOST_PROBES)
-        rounds = np.tile(np.arange(places), (tables, -(-count // places), 1))
+        rounds = np.tile(np.arange(places, dtype=np.int32), (tables, -(-count // places), 1))
         turn = np.random.default_rng(self.seed).permuted(rounds, axis=2) % count
         if places < count and places <= max(self._step, joint_draws.MOST_CELLS_FOR_A_SQUARE):
             # Each table's own probes recur, in other company.
             each = self._with_more(observations, np.eye(places, dtype=bool))
-            place = turn.argsort(axis=2).reshape(tables, -1)[:, :count]
             for part in self._parts(count):
-                yield each[np.arange(tables)[:, None], place[:, part]]
+                first, skipped = divmod(part.start, places)
+                place = turn[:, first : -(-part.stop // places)].argsort(axis=2).reshape(tables, -1)
+                place = place[:, skipped : skipped + part.stop - part.start]
+                yield each[np.arange(tables)[:, None], place]
             return
         for part in self._parts(count):
             probe = np.arange(count)[part]
