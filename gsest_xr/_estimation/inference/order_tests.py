@@ -18,6 +18,7 @@ from gsest_xr._solvers import isotonic, tasks
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Ints
 
+_ROUNDING = 1e-13  # scaled counts would otherwise break ties
 _FEWEST_EXPECTED = 5  # Cochran's rule for Pearson's statistic
 
 Draw = Callable[[int, Streams], Floats]
@@ -127,7 +128,9 @@ def _of_one_order(sample: Sample, order: Order) -> Floats:
         tilted = counts + _slight_fall(order, level) * measure
         finest = _blocks(order, isotonic.project(order, tilted, measure))
         plain = fitted / effect.mean[:, None]
-        sparse = np.asarray(((plain > 0) & (plain < _FEWEST_EXPECTED)).any(axis=1))
+        sparse = np.asarray(
+            ((plain > 0) & (plain < _FEWEST_EXPECTED * (1 - _ROUNDING))).any(axis=1)
+        )
         cumulants = (_cumulants(plain, block, sparse) + _cumulants(plain, finest, sparse)) / 2
         # A block ends where a count fell, however small that cell is. Zelterman's statistic lacks
         # the term that lets one such count decide, and among equal cells it is Pearson's.
@@ -144,7 +147,7 @@ def _blocks(order: Order, level: Floats) -> Ints:
     from scipy.sparse.csgraph import connected_components
 
     tail, head = order.edges
-    rows, tight = np.nonzero(level[:, tail] == level[:, head])
+    rows, tight = np.nonzero(np.abs(level[:, tail] - level[:, head]) <= _ROUNDING * level[:, tail])
     ends = rows * order.size + tail[tight], rows * order.size + head[tight]
     graph = coo_array((np.ones(len(rows), bool), ends), shape=(level.size, level.size))
     return np.asarray(connected_components(graph, directed=False)[1], np.int64).reshape(level.shape)

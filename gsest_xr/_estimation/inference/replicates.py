@@ -68,7 +68,9 @@ class Errors:
         drawn = sum(factor * part for factor, part in zip(factors, found.parts, strict=True))
         return np.asarray(total * np.sqrt(drawn * reciprocal(found.variance)))
 
-    def largest(self, scale: Floats | float, prob: float, draws: int, seed: int) -> float:
+    def largest(
+        self, scale: Floats | float, prob: float, draws: int, seed: int, mend: str = ""
+    ) -> float:
         """Return the `prob` quantile of the largest absolute error times `scale`."""
 
         def maxima(part: slice) -> Floats:
@@ -78,7 +80,7 @@ class Errors:
 
         numbers = 3 * self.levels[0].cells
         parts = tasks.pieces(draws, numbers)
-        found = tasks.run(maxima, parts, "draws", mend="Lower draws=.", numbers=2 * numbers)
+        found = tasks.run(maxima, parts, "draws", mend=mend, numbers=2 * numbers)
         return float(np.quantile(np.concatenate(found), prob))
 
     @cached_property

@@ -316,3 +316,12 @@ def test_bounds_that_are_read_at_marks_pass_the_same_marks():
     )
     assert ((whole[..., None] < marks) == (spared[..., None] < marks)).all()
     assert (spared == share).mean() > 0.5
+
+
+def test_the_unit_of_the_weights_does_not_break_ties_between_blocks():
+    counts = table(np.random.default_rng(0).poisson(6, (200, 8)))
+    first, *others = (
+        (counts * unit).gs.fit(dim="y", sampling=gs.Weighted(counts * unit**2)).gs.test().p_value
+        for unit in (1, 0.1, 1 / 3)
+    )
+    assert_allclose(others, [first] * 2, rtol=1e-6)

@@ -50,7 +50,8 @@ def sidak_reach(sample: Sample, prob: float) -> Floats:
 
 def simulated_reach(sample: Sample, prob: float, draws: int, seed: int) -> Floats:
     """Return the `prob` quantile of each table's largest error in a cell."""
-    return _by_table(sample, lambda t: Errors(t.levels()).largest(1, prob, draws, seed))
+    mend = "Lower draws=."
+    return _by_table(sample, lambda t: Errors(t.levels()).largest(1, prob, draws, seed, mend))
 
 
 def of_one_width(sample: Sample, reach: Floats, prob: float) -> Span:
