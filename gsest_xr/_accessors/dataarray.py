@@ -19,12 +19,6 @@ from gsest_xr._accessors.options import (
     Seed,
     Target,
 )
-from gsest_xr._labelled.calls import (
-    band,
-    compare,
-    fit,
-    project,
-)
 from gsest_xr._labelled.inputs.samplings import Sampling
 
 
@@ -131,6 +125,8 @@ class DataArrayAccessor(Accessor[xr.DataArray]):
         >>> fit.pmf.values.round(3)
         array([0.151, 0.349, 0.199, 0.256, 0.045])
         """
+        from gsest_xr._labelled.calls import fit
+
         return fit.fit(
             self._obj,
             order=order,
@@ -169,6 +165,8 @@ class DataArrayAccessor(Accessor[xr.DataArray]):
         array([[0.236, 0.364],
                [0.636, 0.764]])
         """
+        from gsest_xr._labelled.calls import band
+
         band.check_options(ci_prob, method, draws)
         fitted = self.fit(seed=seed, **fit_options)
         return band.band(fitted, ci_prob, method, draws, seed, fit_options.get("target"))
@@ -202,6 +200,8 @@ class DataArrayAccessor(Accessor[xr.DataArray]):
         >>> values.gs.project(direction="increasing").values
         array([1. , 2.5, 2.5, 5. ])
         """
+        from gsest_xr._labelled.calls import project
+
         return project.project(self._obj, order, dim, direction, weights, support)
 
     def compare(
@@ -241,6 +241,8 @@ class DataArrayAccessor(Accessor[xr.DataArray]):
         mixture     0     0.848       0.000
         raw         1     0.889       0.041
         """
+        from gsest_xr._labelled.calls import compare
+
         return compare.compare(self._obj, fits, loss, shared_options, _fit_defaults())
 
 

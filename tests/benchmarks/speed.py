@@ -2,8 +2,10 @@
 
 The sections are main, hard, growth, band, start, batch, samplings and cliffs; huge must be asked
 for, as OSQP takes ten minutes on each of its tables. For single rows of cliffs, see `cliffs.py`.
+With --against <folder>, start also runs the checkout of another version that is in that folder.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -11,6 +13,8 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -159,29 +163,47 @@ def cliffs():
     run(ROWS)
 
 
-def start():
-    def process(code, **environment):
-        command = [sys.executable, "-W", "ignore", "-c", code]
-        began = time.perf_counter()
-        environment |= {"PYTHONDONTWRITEBYTECODE": ""}  # an installed package has bytecode
-        done = subprocess.run(command, env=os.environ | environment, check=True, stdout=-1)
-        return done.stdout, time.perf_counter() - began
+def process(folder, code, **environment):
+    """Run `code` with the package in `folder`; return its output and its seconds."""
+    command = [sys.executable, "-W", "ignore", "-c", code]
+    environment |= {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": ""}  # as if installed
+    began = time.perf_counter()
+    done = subprocess.run(command, cwd=folder, env=os.environ | environment, check=True, stdout=-1)
+    return done.stdout, time.perf_counter() - began
 
-    def fit(shape):
-        counts = f"numpy.random.default_rng(0).poisson(3, {shape})"
-        return f"import numpy, xarray, gsest_xr; xarray.DataArray({counts}).gs.fit()"
 
+def first_and_later(folder, counts, order):
+    """Time a process that fits with an empty cache, and the best of those that follow it."""
+    code = f"import numpy, xarray, gsest_xr; xarray.DataArray({counts}).gs.fit({order})"
+    with tempfile.TemporaryDirectory() as cache:
+        fit = partial(process, folder, code, NUMBA_CACHE_DIR=cache)
+        return fit()[1], best_of(fit, 2)[1]
+
+
+def start(against=None, repeats=3):
+    """Take the versions in turn, so that a busy machine slows both alike."""
+    folders = [Path(gs.__file__).parents[1], *filter(None, [against])]
     clock = "import xarray, time; t = time.perf_counter(); import gsest_xr; "
-    added = min(float(process(clock + "print(time.perf_counter() - t)")[0]) for _ in range(5))
-    base = best_of(lambda: process("import xarray"), 5)[1]
-    print(f"import xarray: {base:.2f} s; import gsest_xr adds {added / base:.1%}")
-    print("| Table | First ever, s | A later process, s | That over importing xarray |")
-    for shape in (5,), (3, 3), (30, 30), (100_000,), (100, 100), (20, 20, 20):
-        with tempfile.TemporaryDirectory() as cache:
-            cold = process(fit(shape), NUMBA_CACHE_DIR=cache)[1]
-            warm = best_of(lambda s=shape, c=cache: process(fit(s), NUMBA_CACHE_DIR=c), 4)[1]
-        name = "x".join(map(str, shape))
-        print(f"| {name} | {cold:.1f} | {warm:.1f} | {warm / base:.1f} |", flush=True)
+    clock += "print(time.perf_counter() - t)"
+    added = np.min([[float(process(f, clock)[0]) for f in folders] for _ in range(7)], axis=0)
+    base = best_of(lambda: process(folders[0], "import xarray"), 5)[1]
+    print(f"import xarray: {base:.2f} s; import gsest_xr adds {added[0] / base:.1%}")
+    header = "| Table | First ever, s | A later process, s | That over importing xarray |"
+    if against:
+        print(f"That is {added[0]:.3f} s, and {added[1]:.3f} s in the other version")
+        header += " The other's first, s | Its later, s | First less later, over the other's |"
+    print(header)
+    shapes = (5,), (3, 3), (30, 30), (100_000,), (100, 100), (20, 20, 20)
+    cases = {"x".join(map(str, shape)): (shape, "") for shape in shapes}
+    cases["A tree of 10000"] = 10_000, "__import__('igraph').Graph.Tree(10_000, 3, 'out')"
+    for name, (shape, order) in cases.items():
+        counts = f"numpy.random.default_rng(0).poisson(3, {shape})"
+        runs = [[first_and_later(f, counts, order) for f in folders] for _ in range(repeats)]
+        (cold, warm), *others = np.min(runs, axis=0)
+        figures = [f"{cold:.1f}", f"{warm:.1f}", f"{warm / base:.1f}"]
+        for first, later in others:
+            figures += [f"{first:.1f}", f"{later:.1f}", f"{(cold - warm) / (first - later):.2f}"]
+        print(f"| {name} | {' | '.join(figures)} |", flush=True)
 
 
 SECTIONS = {
@@ -198,6 +220,11 @@ SECTIONS = {
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gs.GsestWarning)
-    for section in sys.argv[1:] or list(SECTIONS)[:-1]:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", default=list(SECTIONS)[:-1])
+    parser.add_argument("--against", type=Path)
+    arguments = parser.parse_known_args()[0]  # cliffs reads --cpu itself
+    SECTIONS["start"] = partial(start, arguments.against and arguments.against.resolve())
+    for section in arguments.sections:
         print(f"\n## {section}")
         SECTIONS[section]()

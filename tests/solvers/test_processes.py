@@ -82,6 +82,17 @@ def test_a_small_first_fit_compiles_nothing_and_a_large_one_says_why_once(tmp_pa
     assert "compiling" not in start(code, NUMBA_CACHE_DIR=str(tmp_path)).communicate()[1]
 
 
+def test_compiling_leaves_the_garbage_collector_as_it_was(tmp_path):
+    code = f"""
+    import gc
+    xr.DataArray(np.arange(9000)).gs.project()
+    print(gc.isenabled())
+    gc.disable()
+    {LONG_FIT}print(gc.isenabled())
+    """
+    assert output(start(code, NUMBA_CACHE_DIR=str(tmp_path))).split() == ["True", "False"]
+
+
 def test_no_writable_cache_folder():
     # Permissions do not bind root, so fail numba's own test for a writable folder.
     code = f"""
@@ -97,6 +108,8 @@ def test_no_writable_cache_folder():
 
 def test_import_loads_nothing_heavy():
     heavy = {"numba", "igraph", "networkx", "arviz", "matplotlib", "tqdm", "scipy", "dask"}
+    heavy |= {"gsest_xr._labelled.calls", "gsest_xr._labelled.plots"}
+    heavy |= {"gsest_xr._estimation.fitting", "gsest_xr._estimation.inference.bands"}
     code = f"import sys; print({heavy} & set(sys.modules))"
     assert output(start(code)) == "set()"
 

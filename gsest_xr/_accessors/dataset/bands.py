@@ -6,7 +6,6 @@ import xarray as xr
 
 from gsest_xr._accessors.base import Accessor
 from gsest_xr._accessors.options import Method, Seed
-from gsest_xr._labelled.calls import band
 
 
 class Bands(Accessor[xr.Dataset]):
@@ -57,4 +56,6 @@ class Bands(Accessor[xr.Dataset]):
         >>> round(float(fit.gs.band().critical_value), 3)
         1.074
         """
+        from gsest_xr._labelled.calls import band
+
         return band.band(self._obj, ci_prob, method, draws, seed)

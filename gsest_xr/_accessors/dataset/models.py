@@ -13,11 +13,6 @@ from gsest_xr._accessors.options import (
     Seed,
     Target,
 )
-from gsest_xr._labelled.calls import (
-    loo,
-    score,
-    to_arviz,
-)
 
 
 class AmongModels(Accessor[xr.Dataset]):
@@ -42,6 +37,8 @@ class AmongModels(Accessor[xr.Dataset]):
         >>> xr.DataArray([50, 30, 20], dims="grade").gs.fit().gs.loo().n_data_points
         100
         """
+        from gsest_xr._labelled.calls import loo
+
         return loo.loo(self._obj, target)
 
     def score(self, other: xr.DataArray, loss: Loss = "l2") -> xr.DataArray:
@@ -63,6 +60,8 @@ class AmongModels(Accessor[xr.Dataset]):
         >>> float(fit.gs.score(xr.DataArray([0.5, 0.5], dims="answer")))
         0.625
         """
+        from gsest_xr._labelled.calls import score
+
         return score.score(self._obj, other, loss)
 
     def to_arviz(
@@ -101,4 +100,6 @@ class AmongModels(Accessor[xr.Dataset]):
         >>> dict(fit.gs.to_arviz(200, seed=0).posterior["pmf"].sizes)
         {'chain': 2, 'draw': 200, 'grade': 3}
         """
+        from gsest_xr._labelled.calls import to_arviz
+
         return to_arviz.to_arviz(self._obj, draws, seed, target)

@@ -7,7 +7,6 @@ from typing import Any, Literal
 import xarray as xr
 
 from gsest_xr._accessors.base import Accessor
-from gsest_xr._labelled.calls import cdf, to_graph
 
 
 class AlongTheOrder(Accessor[xr.Dataset]):
@@ -58,6 +57,8 @@ class AlongTheOrder(Accessor[xr.Dataset]):
         array([[1. , 0.4],
                [0.3, 0.1]])
         """
+        from gsest_xr._labelled.calls import cdf
+
         return cdf.cdf(self._obj, ci_prob, tail, method)
 
     def to_graph(self, graph: Any = None) -> Any:
@@ -90,4 +91,6 @@ class AlongTheOrder(Accessor[xr.Dataset]):
         >>> counts.gs.fit(order=tree).gs.to_graph(tree).nodes["bird"]["pmf"]
         0.3
         """
+        from gsest_xr._labelled.calls import to_graph
+
         return to_graph.to_graph(self._obj, graph)

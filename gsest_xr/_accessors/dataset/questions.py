@@ -12,12 +12,6 @@ from gsest_xr._accessors.options import (
     Null,
     Seed,
 )
-from gsest_xr._labelled.calls import (
-    derive,
-    describe,
-    nowcast,
-    test,
-)
 
 
 class Questions(Accessor[xr.Dataset]):
@@ -65,6 +59,8 @@ class Questions(Accessor[xr.Dataset]):
         >>> fit.gs.describe(quantiles=[0.6]).empirical.to_series().round(2).to_dict()
         {'mean': 0.7, 'sd': 0.78, '60%': 1.0}
         """
+        from gsest_xr._labelled.calls import describe
+
         return describe.describe(self._obj, dim, quantiles, up_to, ci_prob, seed)
 
     def derive(
@@ -105,6 +101,8 @@ class Questions(Accessor[xr.Dataset]):
         >>> late.ci.values.round(3)
         array([0.   , 0.036])
         """
+        from gsest_xr._labelled.calls import derive
+
         return derive.derive(self._obj, function, ci_prob, draws, seed)
 
     def nowcast(self, ci_prob: float = 0.95, *, seed: Seed = None) -> xr.Dataset:
@@ -146,6 +144,8 @@ class Questions(Accessor[xr.Dataset]):
         >>> int(today.counted), float(today.estimate), today.ci.values
         (72, 114.0, array([ 98., 134.]))
         """
+        from gsest_xr._labelled.calls import nowcast
+
         return nowcast.nowcast(self._obj, ci_prob, seed)
 
     def test(self, null: Null = "order", *, draws: int = 1999, seed: Seed = None) -> xr.Dataset:
@@ -175,4 +175,6 @@ class Questions(Accessor[xr.Dataset]):
         >>> round(float(fit.gs.test().p_value), 3)
         0.025
         """
+        from gsest_xr._labelled.calls import test
+
         return test.run(self._obj, null, draws, seed)

@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from gsest_xr._accessors.base import Accessor
-from gsest_xr._labelled.calls import plot, summary
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,6 +56,8 @@ class Views(Accessor[xr.Dataset]):
         >>> float(answer.gs.summary().loc["mean", "estimate"].round(2))
         0.7
         """
+        from gsest_xr._labelled.calls import summary
+
         return summary.summary(self._obj, ci_prob, fmt)
 
     def plot(
@@ -100,4 +101,6 @@ class Views(Accessor[xr.Dataset]):
         >>> fit.gs.plot().get_xlabel()
         'grade'
         """
+        from gsest_xr._labelled.calls import plot
+
         return plot.plot(self._obj, x, hue, ax, log)
