@@ -12,7 +12,7 @@ import numpy as np
 
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.graph import Places, adjacency, places, room_for
-from gsest_xr._solvers.jit import at, deferred, inlined
+from gsest_xr._solvers.jit import at, called, deferred
 from gsest_xr._types import Floats, Nodes
 
 _AWAY = 2**30  # the distance of a node that is cut off from every deficit
@@ -129,7 +129,7 @@ def _split_regions(
                 floor[node], part[node] = mean, turn
 
 
-@inlined
+@called
 def _route(
     arcs: _Arcs,
     excess: Floats,

@@ -16,9 +16,11 @@ def within_blocks(tail: Nodes, head: Nodes, residual: Floats) -> Floats:
     size, flow, excess = len(residual), np.zeros(len(tail)), residual.copy()
     degree, edge_sum = np.zeros((2, size), np.int64)
     _strip_leaves(tail, head, degree, edge_sum, excess, flow)
-    rest = np.flatnonzero((degree[tail] > 0) & (degree[head] > 0))
+    is_open = degree > 0
+    rest = np.flatnonzero(is_open[tail] & is_open[head])
     if len(rest):
-        flow[rest] = dag.balance(tail[rest], head[rest], excess)
+        number = np.cumsum(is_open, dtype=np.int32) - np.int32(1)
+        flow[rest] = dag.balance(number[tail[rest]], number[head[rest]], excess[is_open])
     return np.maximum(flow, 0)  # any less is a rounding error
 
 

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from gsest_xr._solvers.jit import deferred, inlined
+from gsest_xr._solvers.jit import called, deferred
 from gsest_xr._types import Bools, Floats, Nodes
 
 _NONE = -1
 
 
-@inlined
-def _meld(a: int, b: int, mean: Floats, left: Nodes, right: Nodes) -> int:
+@called
+def _meld(a: np.int32, b: np.int32, mean: Floats, left: Nodes, right: Nodes) -> np.int32:
     """Join two skew heaps, which keep the largest mean on top, and return the top."""
     if a == _NONE or b == _NONE:
-        return b if a == _NONE else a
+        return b if a < b else a
     if mean[a] < mean[b]:
         a, b = b, a
     top = a
@@ -73,10 +73,11 @@ def _merge_blocks(
             mean[node] = s / w if w else 0.0
             joins_parent[node] = w == 0
             if w and parent[node] != _NONE:
-                below[parent[node]] = _meld(below[parent[node]], node, mean, left, right)
+                above = parent[node]
+                below[above] = _meld(below[above], np.int32(node), mean, left, right)
         for node in range(size):
             if parent[node] == _NONE:
                 level[row, node] = mean[node]
             else:
-                above = level[row, parent[node]]
-                level[row, node] = above if joins_parent[node] or above < mean[node] else mean[node]
+                cap = level[row, parent[node]]
+                level[row, node] = cap if joins_parent[node] else min(cap, mean[node])

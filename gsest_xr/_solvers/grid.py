@@ -11,7 +11,7 @@ each overlapping the next. Waiting regions are disjoint, so one stack of ``m`` s
 import numpy as np
 
 from gsest_xr._solvers import tasks
-from gsest_xr._solvers.jit import at, deferred, inlined
+from gsest_xr._solvers.jit import at, called, deferred
 from gsest_xr._types import Floats, Nodes
 
 _ROW, _FIRST, _END, _CUT = range(4)
@@ -19,7 +19,7 @@ _ROW, _FIRST, _END, _CUT = range(4)
 _MASS, _MEASURE, _FLOOR, _CEILING = range(4)
 
 
-@inlined
+@called
 def _best_staircase(
     mass: Floats,
     measure: Floats,
@@ -59,7 +59,7 @@ def _best_staircase(
         strips[at(i), _CUT] = reach = choice[at(used + (reach - first if reach > first else 0))]
 
 
-@inlined
+@called
 def _push(
     mass: Floats,
     measure: Floats,

@@ -89,7 +89,13 @@ def totals(counts: Floats, measure: Floats, removal: Removal) -> Totals:
 
 
 def _cells_in_a_task(order: Order) -> int:
-    """A chain's solver holds little more than each cell's mass, measure and level."""
+    """A chain's solver holds little more than each cell's mass, measure and level.
+
+    That of a general graph holds the edges of all its rows, which may far outnumber the cells.
+    """
+    if order.kind == "dag":
+        edges = order.core.edges.shape[1]
+        return min(tasks.CELLS_IN_A_TASK, tasks.room(edges) * order.core.size)
     return tasks.room(3) if order.kind == "chain" else tasks.CELLS_IN_A_TASK
 
 

@@ -78,8 +78,13 @@ def kernel(function: Callable[P, R], options: Mapping[str, Any] = _OPTIONS) -> C
     return cast("Callable[P, R]", compiled)
 
 
+def called(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile for the `deferred` kernels that call it. For Python it stays a plain function."""
+    return cast("Callable[P, R]", register_jitable(**_LEAN)(function))
+
+
 def inlined(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile into the `deferred` kernels that call it. For Python it stays a plain function."""
+    """Do as `called`, but copy it into each caller. That pays only for a step of an inner loop."""
     return cast("Callable[P, R]", register_jitable(forceinline=True, **_LEAN)(function))
 
 

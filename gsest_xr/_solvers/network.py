@@ -73,11 +73,12 @@ def remove_each(
 
 
 def _shrunk(network: Network, order: Order, live: Bools) -> Network:
-    network = _contract(
-        network, (network.flow >= 1) | _leans_on_one_successor(network, order, live)
-    )
-    network = _with_more_ties(network)
-    if (tied := network.flow >= 1).any():  # all is sorted by now, so else nothing would change
+    leans = _leans_on_one_successor(network, order, live)
+    network = _contract(network, leans | (network.flow >= 1))
+    if not order.kind.endswith("forest"):  # which has no cycles to move flow round
+        network = _with_more_ties(network)
+    # Nodes and edges are sorted by now, so a table without ties stays as it is either way.
+    if (tied := network.flow >= 1).any():
         network = _contract(network, tied)
     return network._replace(node_of_cell=_first_twin(network)[network.node_of_cell])
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.drain import DUST
-from gsest_xr._solvers.jit import deferred, inlined
+from gsest_xr._solvers.jit import called, deferred, inlined
 from gsest_xr._types import Bools, Floats, Ints, Nodes
 
 _Rows: TypeAlias = tuple[int, int]
@@ -123,7 +123,7 @@ def _descend(
     return 0, (admitted, strips, waiting)
 
 
-@inlined
+@called
 def _admit(
     old: Ints, strips: int, cells: Ints, j: int, last: int, columns: int, band: Ints
 ) -> tuple[int, int]:
@@ -149,7 +149,7 @@ def _admit(
     return count, corners
 
 
-@inlined
+@called
 def _find_tails(table: _Table, band: Ints, high: float, tails: Floats) -> None:
     """Write for each corner the line of the cells from there to the end of its strip."""
     corner = 0
@@ -165,7 +165,7 @@ def _find_tails(table: _Table, band: Ints, high: float, tails: Floats) -> None:
         corner += 1
 
 
-@inlined
+@called
 def _sweep(band: Ints, tails: Floats, lines: Floats, hulls: Ints, depth: float) -> bool:
     """Find each corner's hull from above, then from below; `hulls` says where each starts.
 
@@ -195,7 +195,7 @@ def _sweep(band: Ints, tails: Floats, lines: Floats, hulls: Ints, depth: float) 
     return used + 4 * most <= len(lines)
 
 
-@inlined
+@called
 def _settle(
     table: _Table,
     band: Ints,
