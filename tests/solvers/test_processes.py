@@ -114,6 +114,23 @@ def test_import_loads_nothing_heavy():
     assert output(start(code)) == "set()"
 
 
+def test_any_module_can_be_the_first_to_be_imported():
+    # Calls are imported on first use, and a Dask worker starts from whatever it unpickles.
+    code = """
+    import importlib, pkgutil, sys
+    eager = {name for name in sys.modules if name.startswith("gsest_xr")}
+    for module in list(pkgutil.walk_packages(gs.__path__, "gsest_xr.")):
+        for name in {name for name in sys.modules if name.startswith("gsest_xr._")} - eager:
+            if not name.startswith("gsest_xr._solvers"):
+                parent, _, child = name.rpartition(".")
+                if parent in eager:
+                    delattr(sys.modules[parent], child)
+                del sys.modules[name]
+        importlib.import_module(module.name)
+    """
+    assert not output(start(code))
+
+
 @posix_only
 def test_ctrl_c_stops_a_fit_that_would_take_hours():
     process = start("""
