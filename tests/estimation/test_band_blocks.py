@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from gsest_xr._estimation.inference.bands import asymptotic, binomial, exact, monotone, monte_carlo
-from gsest_xr._estimation.inference.bands.binomial import Binomials
+from gsest_xr._estimation.inference import binomial
+from gsest_xr._estimation.inference.bands import asymptotic, exact, monotone, monte_carlo
+from gsest_xr._estimation.inference.binomial import Binomials
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Factor, Order
 

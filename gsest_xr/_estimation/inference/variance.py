@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsest_xr._estimation.arrays import reciprocal
+from gsest_xr._estimation.inference.binomial import clopper_pearson, farthest
 from gsest_xr._estimation.inference.intervals import Span, moved
 from gsest_xr._estimation.samples.influence import CELLS, Level, Sums
 from gsest_xr._estimation.samples.sample import Sample
@@ -111,9 +112,6 @@ def korn_graubard(
     A caller that asks only which of some rising `marks` each bound has reached may name those. A
     bound that can pass none of them then stays at the value, which spares most of the work.
     """
-    # The package of bands imports this module.
-    from gsest_xr._estimation.inference.bands.binomial import clopper_pearson, farthest
-
     with np.errstate(invalid="ignore", divide="ignore"):  # limits may be equal, or unknown
         span = limits.upper - limits.lower
         share = (value - limits.lower) / span

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gsest_xr._estimation.inference.bands import local_levels, sampled
-from gsest_xr._estimation.inference.bands.binomial import Binomials
+from gsest_xr._estimation.inference.binomial import Binomials
 from gsest_xr._estimation.inference.order_sums import OrderSums
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._types import Bools, Floats

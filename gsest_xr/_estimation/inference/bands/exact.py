@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gsest_xr._estimation.inference.bands.binomial import Binomials
+from gsest_xr._estimation.inference.binomial import Binomials
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats
 
