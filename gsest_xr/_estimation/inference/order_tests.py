@@ -128,9 +128,8 @@ def _of_one_order(sample: Sample, order: Order) -> Floats:
         tilted = counts + _slight_fall(order, level) * measure
         finest = _blocks(order, isotonic.project(order, tilted, measure))
         plain = fitted / effect.mean[:, None]
-        sparse = np.asarray(
-            ((plain > 0) & (plain < _FEWEST_EXPECTED * (1 - _ROUNDING))).any(axis=1)
-        )
+        least = plain.min(axis=1, where=plain > 0, initial=np.inf)
+        sparse = least < _FEWEST_EXPECTED * (1 - _ROUNDING)
         cumulants = (_cumulants(plain, block, sparse) + _cumulants(plain, finest, sparse)) / 2
         # A block ends where a count fell, however small that cell is. Zelterman's statistic lacks
         # the term that lets one such count decide, and among equal cells it is Pearson's.

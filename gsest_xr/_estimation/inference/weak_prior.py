@@ -56,9 +56,8 @@ class WeakPrior(NamedTuple):
     def added_to(self, drawn: Floats, prior: Floats, rng: np.random.Generator) -> Floats:
         """Move mass within distributions that were `drawn` from the counts and another `prior`."""
         counts, precision = self.table.counts[0], self.table.exposure[0] + 1
-        moved = _skewed(self.received.clip(_LEAST_SHAPE), len(drawn), rng) * (
-            self.received / precision
-        )
+        factors = _skewed(self.received.clip(_LEAST_SHAPE), len(drawn), rng)
+        moved = factors * (self.received / precision)
         # How much is unseen is itself unknown. It counts for less beside a strong `prior`.
         share = (1 + counts.sum()) / (1 + counts.sum() + summed(prior, -1)[..., None])
         moved *= share * rng.standard_exponential((len(drawn), 1))
