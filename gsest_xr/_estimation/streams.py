@@ -21,14 +21,8 @@ class Streams(NamedTuple):
 
 
 def in_parts(
-    draw: Callable[[int, Streams], Floats],
-    cells: int,
-    draws: int,
-    seed: int,
-    most: int | None = None,
-    mend: str = "",
+    draw: Callable[[int, Streams], Floats], cells: int, draws: int, seed: int, mend: str
 ) -> Iterator[Floats]:
     """Call ``draw(size, streams)`` for sizes that add up to `draws` and take little memory."""
-    parts = tasks.slices(draws, min(draws if most is None else most, tasks.room(cells)))
-    for part in tasks.each(parts, "draws", mend=mend):
+    for part in tasks.each(tasks.pieces(draws, cells), "draws", mend=mend):
         yield draw(part.stop - part.start, Streams.of(seed, part=part.start))
