@@ -65,9 +65,17 @@ def room(numbers: int) -> int:
     return max(1, NUMBERS_IN_A_PIECE // max(1, numbers))
 
 
-def pieces(length: int, numbers: int) -> list[slice]:
-    """Cut ``range(length)`` into pieces, if each item holds so many `numbers`."""
-    return slices(length, room(numbers))
+def pieces(length: int, numbers: int, group: int = 1) -> list[slice]:
+    """Cut ``range(length)`` into pieces, if each item holds so many `numbers`.
+
+    Items that share some work by the `group` stay together.
+    """
+    return slices(length, group * room(group * numbers))
+
+
+def batches(length: int, numbers: int) -> list[slice]:
+    """Cut as `pieces` does, but into as much as may be kept, where each cut costs much."""
+    return slices(length, _PIECES_TO_KEEP * NUMBERS_IN_A_PIECE // max(1, numbers))
 
 
 def shares(length: int) -> list[slice]:
@@ -125,11 +133,22 @@ def run(
 
 def each(items: Sequence[T], label: str, *, mend: str = "") -> Iterator[T]:
     """Yield the items to a plain loop, and watch that as `run` would."""
+    if len(items) == 1 and not mend:
+        yield _unless_stopped(items[0])
+        return
     with closing(_nested(len(items), label, mend)) as loop:
         for item in items:
             with loop.piece():
                 yield item
             _between_pieces(loop)
+
+
+def streamed(
+    function: Callable[[T], R], items: Sequence[T], label: str, numbers: int, *, threaded: bool
+) -> Iterator[R]:
+    """Yield what `run` would return, if the results hold so many `numbers` and cannot all wait."""
+    for some in each(batches(len(items), numbers), label):
+        yield from run(function, items[some], label, threaded=threaded and len(items[some]) > 1)
 
 
 def for_rows(

@@ -66,7 +66,7 @@ def test_probes_are_the_same_whether_or_not_they_are_kept(monkeypatch):
         gathered.lifetimes(np.full(30, 1 / 30), 200, 3, np.random.default_rng(0)).fit(beta=0)
     ).tables()
     function = functions.Function(np.asarray, np.zeros(()), sample.sample, 0.95, 100, 0)
-    monkeypatch.setattr(functions, "_PIECES_AT_ONCE", 0)
+    monkeypatch.setattr(tasks, "NUMBERS_IN_A_PIECE", 60)
     kept = np.concatenate([*function._probes(2.0)], axis=1)
     monkeypatch.setattr(joint_draws, "MOST_CELLS_FOR_A_SQUARE", 0)
     assert_allclose(np.concatenate([*function._probes(2.0)], axis=1), kept)

@@ -130,3 +130,20 @@ def test_oversized_items_get_fewer_threads(monkeypatch):
         return threading.get_ident()
 
     assert len(set(tasks.run(worker, range(12), "refits", numbers=10**8))) == 1
+
+
+def test_pieces_keep_groups_whole_and_batches_keep_within_what_may_be_kept():
+    numbers = tasks.NUMBERS_IN_A_PIECE
+    assert [part.stop for part in tasks.pieces(21, numbers // 11, group=4)] == [8, 16, 21]
+    assert [part.stop for part in tasks.pieces(9, 5 * numbers, group=4)] == [4, 8, 9]
+    step = tasks.batches(1000, numbers // 3)[0].stop
+    assert tasks.can_keep(step * (numbers // 3))
+    assert not tasks.can_keep((step + 1) * (numbers // 3))
+
+
+def test_streamed_results_come_in_order_and_are_made_a_batch_at_a_time():
+    made, numbers = [], 4 * tasks.NUMBERS_IN_A_PIECE
+    found = tasks.streamed(lambda k: made.append(k) or k, range(30), "", numbers, threaded=True)
+    assert next(found) == 0
+    assert sorted(made) == [*range(30)[tasks.batches(30, numbers)[0]]] != [*range(30)]
+    assert [*found] == [*range(1, 30)]

@@ -14,9 +14,6 @@ from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
-FEWEST_AT_ONCE = 20
-# Each call of a user's function has a fixed cost, so it gets many times a piece's numbers.
-_PIECES_AT_ONCE = 40
 _PROBES_OF_A_BATCH = 500  # enough to meet most pairs of cells from two small tables
 _MOST_PROBES = 2000
 _MOST_SINGLE_PROBES = 5000
@@ -122,7 +119,8 @@ class Function:
         count = min(places if tables == 1 else max(places, _PROBES_OF_A_BATCH), _MOST_PROBES)
         rounds = np.tile(np.arange(places, dtype=np.int32), (tables, -(-count // places), 1))
         turn = np.random.default_rng(self.seed).permuted(rounds, axis=2) % count
-        if places < count and places <= max(self._step, joint_draws.MOST_CELLS_FOR_A_SQUARE):
+        small = places <= joint_draws.MOST_CELLS_FOR_A_SQUARE
+        if places < count and (small or tasks.can_keep(places * self.sample.counts.size)):
             # Each table's own probes recur, in other company.
             each = self._with_more(observations, np.eye(places, dtype=bool))
             for part in self._parts(count):
@@ -180,13 +178,9 @@ class Function:
         exposure = self.sample.seen.outcome_exposure
         return int(exposure.shape[1] - np.isinf(exposure[:, -1]).all())
 
-    @property
-    def _step(self) -> int:
-        numbers = _PIECES_AT_ONCE * tasks.NUMBERS_IN_A_PIECE
-        return max(FEWEST_AT_ONCE, numbers // self.sample.counts.size)
-
     def _parts(self, number: int) -> Iterator[slice]:
-        return tasks.each(tasks.slices(number, self._step), "draws", mend=_MEND)
+        """Each call of a user's function has a fixed cost, so it gets many draws at once."""
+        return tasks.each(tasks.batches(number, self.sample.counts.size), "draws", mend=_MEND)
 
 
 def _with_more(sample: Sample, observations: Floats, chosen: Bools) -> Floats:

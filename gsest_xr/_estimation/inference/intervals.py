@@ -8,11 +8,11 @@ tail, the interval is what the most observations that could have been missed wou
 """
 
 from collections.abc import Iterable
-from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
+from gsest_xr._estimation.inference.extremes import extremes
 from gsest_xr._types import Floats
 
 _MOST_WIDENING = 0.25
@@ -51,13 +51,11 @@ def cumulative_steps(step: Floats) -> Span:
 
 
 def tails(parts: Iterable[Floats], draws: int, prob: float) -> tuple[Span, Span]:
-    """Return the middle `prob` of the draws, and their range. Draws run along the last axis.
-
-    Only the extremes are kept from part to part. NaN is left out.
-    """
+    """Return the middle `prob` of the draws, and their range; see `extremes`."""
     rank = max(1, int((draws + 1) * (1 - prob) / 2 + 1e-9))
-    low, high = reduce(partial(_merged, rank), (_extremes(rank, part) for part in parts))
-    return Span(low[..., -1], -high[..., -1]), Span(low[..., 0], -high[..., 0])
+    low, high = extremes(parts, rank)
+    middle, limits = (Span(*np.array([low[..., at], high[..., at]])) for at in (-1, 0))
+    return middle, limits
 
 
 def interval(centre: Floats, middle: Span, limits: Span, one: Span, several: Span) -> Span:
@@ -96,14 +94,3 @@ def with_jumps(
         return found.join(
             Span(np.maximum(centre - down, seen.lower), np.minimum(centre + up, seen.upper))
         )
-
-
-def _extremes(rank: int, draws: Floats) -> Floats:
-    """Return the least `draws` and the least of their negatives, both sorted."""
-    ranked = np.sort(draws)
-    negated = np.sort(-draws) if np.isnan(ranked[..., -1]).any() else -ranked[..., : -rank - 1 : -1]
-    return np.array([ranked[..., :rank], negated[..., :rank]])
-
-
-def _merged(rank: int, one: Floats, other: Floats) -> Floats:
-    return np.sort(np.concatenate([one, other], axis=-1))[..., :rank]

@@ -1,4 +1,7 @@
-"""Replicates of all tables at once, in parts of a few draws each."""
+"""Replicates of all tables at once, in parts of a few draws each.
+
+Each table's random numbers run on from part to part, so the parts have no say in the draws.
+"""
 
 from collections.abc import Iterable, Iterator
 from functools import cache, partial
@@ -25,26 +28,21 @@ MOST_CELLS_FOR_A_SQUARE = 64
 
 def of_counts(sample: Sample, parts: Iterable[slice], seed: int) -> Iterator[Floats]:
     """Yield multinomial tables' Dirichlet draws as (table, draw, cell), or NaN without counts."""
-    (tables, cells), rows = sample.counts.shape, np.flatnonzero(sample.counted).tolist()
+    tables, cells = sample.counts.shape
+    rows = [(row, Streams.of(seed, row).own) for row in np.flatnonzero(sample.counted).tolist()]
 
-    def fill(drawn: Floats, first: int, some: slice) -> None:
-        for row in rows[some]:
-            rng = Streams.of(seed, row, first).own
+    def fill(drawn: Floats, some: slice) -> None:
+        for row, rng in rows[some]:
             drawn[row] = dirichlet(sample.counts[row], drawn.shape[1], rng)
 
     for part in parts:
         drawn = np.full((tables, part.stop - part.start, cells), np.nan)
-        tasks.run(
-            partial(fill, drawn, part.start), tasks.pieces(len(rows), drawn[0].size), "tables"
-        )
+        tasks.run(partial(fill, drawn), tasks.pieces(len(rows), drawn[0].size), "tables")
         yield drawn
 
 
 class OfLevel:
-    """Replicates by one level of units, with normal errors. Shared units share their multipliers.
-
-    Each table's random numbers run on from part to part, so the parts have no say in the draws.
-    """
+    """Replicates by one level of units, with normal errors. Shared units share multipliers."""
 
     def __init__(self, sample: Sample, number: int, seed: int) -> None:
         self.rows, self.seed, self.counted = np.flatnonzero(sample.counted), seed, sample.counted

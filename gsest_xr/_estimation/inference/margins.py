@@ -18,7 +18,6 @@ from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Ints
 
 _FEWEST_DRAWS = 999
-_FEWEST_DRAWS_AT_ONCE = 25  # or merging their extremes would take longer than drawing them
 
 
 class Description(NamedTuple):
@@ -216,9 +215,13 @@ def _by_dirichlet(sample: Sample, question: _Question, raw: Floats) -> tuple[Spa
 
 
 def _parts_of_draws(line: Line, prob: float) -> list[slice]:
-    """Leave at least ten draws outside an interval."""
+    """Leave at least ten draws outside an interval.
+
+    A draw holds a gamma variate for each cell and binary digit of a count. If one part holds all
+    draws, the tables share those.
+    """
     draws = max(_FEWEST_DRAWS, round(10 / (1 - prob)) - 1)
-    return tasks.slices(draws, max(4 * tasks.room(len(line.left)), _FEWEST_DRAWS_AT_ONCE))
+    return tasks.batches(draws, 8 * len(line.left))
 
 
 def _statistics(sample: Sample, question: _Question, mean: Floats, part: slice) -> Floats:

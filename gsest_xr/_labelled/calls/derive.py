@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gsest_xr._estimation.inference.functions import FEWEST_AT_ONCE, Function
+from gsest_xr._estimation.inference.functions import Function
 from gsest_xr._estimation.inference.intervals import Span
 from gsest_xr._labelled.inputs.arguments import (
     check_free,
@@ -21,6 +21,8 @@ from gsest_xr._labelled.results.answers import NAMES, Unit, answer
 from gsest_xr._labelled.results.reading import Fit
 from gsest_xr._types import Floats
 
+# Dozens of draws are kept of each value, and a function may return one for each cell.
+_MOST_CELLS = 2_500_000
 _BY_NAME = (
     "It is handed many draws at once, along the dimension 'draw', so it must name the dimensions "
     "that it reduces or selects, as in p.sum('delay') and not p.sum()."
@@ -86,7 +88,7 @@ def derive(data: xr.Dataset, function: Any, ci_prob: float, draws: int, seed: An
     pmf = fit.data["pmf"]
     check_free([*pmf.dims, *pmf.coords], ["draw"])
     mend = "Select fewer tables at a time, or use .gs.describe(), which stays lazy."
-    check_size(pmf.size * FEWEST_AT_ONCE, "One batch of draws has too many values", mend)
+    check_size(pmf.size, "The fit has too many cells for derive", mend, _MOST_CELLS)
     fit = fit.computed()
     sample, estimate = fit.tables().sample, _call(function, fit.data["pmf"].copy())
     check_free([*estimate.dims, *estimate.coords], [*NAMES, "draw"])

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from gsest_xr._estimation.inference import functions
+from gsest_xr._solvers import tasks
 from tests.cases import table
 
 FIT = table([40, 55, 30, 32, 12, 8, 0, 3, 0, 0]).gs.fit()
@@ -35,10 +37,11 @@ def test_every_empty_cell_of_a_large_table_has_room():
 def test_a_difference_between_tables_whatever_the_batches(monkeypatch):
     fit = table([[300, 200], [100, 150]], "group", "x").gs.fit(dim="x", beta=0)
     error = np.sqrt(0.24 / 500 + 0.24 / 250)
-    for at_once in (40, 0):
-        monkeypatch.setattr(functions, "_PIECES_AT_ONCE", at_once)
-        found = fit.gs.derive(lambda p: p.sel(group=0, x=0) - p.sel(group=1, x=0), seed=0)
-        assert_allclose(found.ci, stats.norm(0.2, error).interval(0.95), atol=0.012)
+    derived = partial(fit.gs.derive, lambda p: p.sel(group=0, x=0) - p.sel(group=1, x=0), seed=0)
+    found = derived()
+    assert_allclose(found.ci, stats.norm(0.2, error).interval(0.95), atol=0.012)
+    monkeypatch.setattr(tasks, "NUMBERS_IN_A_PIECE", 2)
+    assert derived().identical(found)
 
 
 def test_conditionals_keep_their_labels_and_an_empty_one_is_unknown():
