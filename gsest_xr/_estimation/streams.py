@@ -19,6 +19,11 @@ class Streams(NamedTuple):
     def of(cls, seed: int, table: int = 0, part: int = 0) -> Self:
         return cls(np.random.default_rng([seed, 1 + table, part]), (seed, 0, part))
 
+    @classmethod
+    def quick(cls, seed: int, table: int = 0, part: int = 0) -> Self:
+        """Use NumPy's quickest generator, for calls that do little else than draw."""
+        return cls(np.random.Generator(np.random.SFC64([seed, 1 + table, part])), (seed, 0, part))
+
 
 def in_parts(
     draw: Callable[[int, Streams], Floats], cells: int, draws: int, seed: int, mend: str

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gsest_xr._solvers.jit import kernel
+from gsest_xr._solvers.jit import at, kernel
 from gsest_xr._types import Floats, Nodes
 
 
@@ -24,13 +24,17 @@ def invert(chances: Floats, names: Nodes, uniforms: Floats, drawn: Nodes) -> Non
         guide[size] = 0
         for cell in range(last):
             ends[cell] *= size / total
-            guide[min(int(ends[cell]) + 1, size)] = cell + 1
+            guide[at(min(int(ends[cell]) + 1, size))] = cell + 1
         ends[last] = np.inf
-        for slot in range(size):
-            guide[slot + 1] = max(guide[slot + 1], guide[slot])
+        first = 0
+        for slot in range(size + 1):
+            guide[slot] = first = max(first, guide[slot])
         for draw in range(uniforms.shape[1]):
             value = uniforms[row, draw] * size
-            cell = guide[int(value)]
-            while ends[cell] <= value:
-                cell += 1
-            drawn[row, draw] = names[cell]
+            found = at(guide[at(value)])
+            # Two steps nearly always arrive, and taking them in any case spares erratic branches.
+            found = at(found + (ends[found] <= value))
+            found = at(found + (ends[found] <= value))
+            while ends[found] <= value:
+                found = at(found + 1)
+            drawn[row, draw] = names[found]

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import gsest_xr as gs
 from gsest_xr._estimation.inference import heaps
-from gsest_xr._estimation.inference.weak_prior import _skewed, _summing_to_one
+from gsest_xr._estimation.inference.weak_prior import _Skewed, _summing_to_one
 from gsest_xr._estimation.streams import Streams
 from gsest_xr._labelled.results import reading
 from gsest_xr._labelled.results.members import load_mixtures
@@ -18,7 +18,7 @@ pytestmark = [any_direction, pytest.mark.filterwarnings("ignore:No observation w
 
 
 def posterior(fit):
-    return load_mixtures(reading.read(fit), None).posterior(0)
+    return load_mixtures(reading.read(fit), None).posteriors([0])[0]
 
 
 def draw(fit, draws=4000):
@@ -101,7 +101,9 @@ def test_unseen_mass_lies_in_step_with_the_counts():
 
 def heaped(counts):
     order = reading.read(table(counts).gs.fit(beta=0)).layout.order
-    return heaps.heaped(np.full(counts.size, counts.mean()), counts.ravel() * 1.0, order)
+    return heaps.heaped(
+        np.full((1, counts.size), counts.mean()), counts.reshape(1, -1) * 1.0, order
+    )[0]
 
 
 @pytest.mark.parametrize("first", [20, 5000])
@@ -109,7 +111,7 @@ def test_a_heap_is_forecast_from_the_other_heaps(first):
     counts = np.append(first, np.tile([2, 2, 2, 2, 20], 6))
     order = reading.read(table(counts).gs.fit(beta=0)).layout.order
     smooth = np.append(first, np.full(30, 5.6))
-    found = heaps.heaped(smooth, counts * 1.0, order)
+    found = heaps.heaped(smooth[None], counts[None] * 1.0, order)[0]
     assert_allclose(found[5::5] / found[1::5], (5 * 20 + 1) / (5 * 2 + 1))
     assert_allclose(found.sum(), counts.sum())
 
@@ -128,7 +130,7 @@ def test_a_grid_has_heaps_along_each_chain():
 
 def test_the_weak_priors_factors_have_a_gammas_mean_and_variance():
     shape = np.array([0.1, 0.3, 0.5])
-    drawn = _skewed(shape, 400_000, np.random.default_rng(0)).astype(float)
+    drawn = _Skewed.like(shape).draw(400_000, np.random.default_rng(0)).astype(float)
     assert_allclose([drawn.mean(axis=0), drawn.var(axis=0) * shape], 1, rtol=0.02)
     assert drawn.min() > 0
 
@@ -209,3 +211,20 @@ def test_an_excess_is_shared_as_by_poisson_likelihood():
     rows, precision = np.array([[0.5, 0.3, 0.9]]), np.array([1000, 50, 2])
     tilt = optimize.brentq(lambda t: np.sum(rows * precision / (precision + t)) - 1, 0, 1e3)
     assert_allclose(_summing_to_one(rows, precision), rows * precision / (precision + tilt), 1e-4)
+
+
+@pytest.mark.parametrize("sampling", [None, "censored"])
+def test_posteriors_that_are_made_together_are_as_if_made_alone(sampling):
+    """The tables differ in their heaps, their sizes of cells and their directions."""
+    rng, shape = np.random.default_rng(0), (4, 31)
+    rates = np.linspace(9, 1, 31) * np.where(np.arange(31) % [[5], [3], [99], [99]], 1, 6)
+    rates[3] = rates[3, ::-1]
+    measure = np.where([[0], [1], [0], [1]], rng.uniform(1, 2, shape), 1)
+    options = {"sampling": gs.Censored(table(rng.poisson(1, shape)))} if sampling else {}
+    fit = table(rng.poisson(rates)).gs.fit(
+        dim="y", direction="auto", measure=table(measure), beta=0.5, **options
+    )
+    mixtures = load_mixtures(reading.read(fit), None)
+    for row, together in enumerate(mixtures.posteriors(range(4))):
+        (alone,) = mixtures.posteriors([row])
+        assert_array_equal(together.draw(8, Streams.of(0)), alone.draw(8, Streams.of(0)))

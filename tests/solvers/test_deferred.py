@@ -14,13 +14,14 @@ from gsest_xr._solvers import (
     isotonic,
     jit,
     network,
+    priors,
     staircases,
     sums,
     ties,
 )
 from gsest_xr._solvers.order import Factor, Order
 
-MODULES = chain, dag, drain, flows, forest, graph, grid, staircases, sums, ties
+MODULES = chain, dag, drain, flows, forest, graph, grid, priors, staircases, sums, ties
 KERNELS = [k for module in MODULES for k in vars(module).values() if isinstance(k, jit.deferred)]
 CHILDREN = np.arange(1, 60, dtype=np.int32)
 ORDERS = [
@@ -40,7 +41,11 @@ def everything():
         counts = rng.poisson(measure * [[0.6], [5], [1e6]]).astype(float)
         removal = isotonic.remove_each(order, counts, measure)
         found += [*removal, *isotonic.totals(counts, measure, removal)]
-    return found
+    drawn, by_cell, factors = np.empty((4, 5)), rng.random((3, 5)), rng.random((4, 5), np.float32)
+    weights, picks = rng.normal(size=(2, 4)), rng.integers(3, size=(2, 4))
+    priors.combine(by_cell, by_cell[::-1].copy(), picks, weights, drawn)
+    priors.exchange(drawn, *by_cell[:2], drawn.copy(), by_cell[2], weights[0], factors)
+    return [*found, drawn]
 
 
 def test_python_and_numba_agree_to_the_bit(monkeypatch):

@@ -5,17 +5,19 @@ The mixture is the posterior mean under a Dirichlet prior that is centred on the
 drawn itself. A weak prior then gives mass to the cells that both leave nearly empty.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from gsest_xr._estimation.fitting.mixture import adapted
 from gsest_xr._estimation.fitting.targets import Member
 from gsest_xr._estimation.inference.replicates import Replicates
-from gsest_xr._estimation.inference.target_prior import TargetPrior
+from gsest_xr._estimation.inference.target_prior import PILOT_DRAWS, TargetPrior, with_patterns
 from gsest_xr._estimation.inference.weak_prior import WeakPrior
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams
+from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints, Nodes
 
@@ -29,23 +31,39 @@ class Posterior(NamedTuple):
     target_prior: TargetPrior | None = None
 
     @classmethod
-    def of(
+    def of_each(
         cls,
-        table: Sample,
-        order: Order,
-        members: Sequence[Member],
+        sample: Sample,
+        orders: Sequence[Order],
+        members: Sequence[Sequence[Member]],
         beta: Floats,
         pmf: Floats,
         together: bool = True,
-    ) -> "Posterior":
-        """The `members` are adapted to the table, and `beta` and `pmf` are as fitted.
+    ) -> list["Posterior"]:
+        """Each table has its order and its `members`, and `beta` and `pmf` are as fitted.
 
         Drawing tables `together` keeps their covariance, at the cost of a multiplier for each unit.
         """
-        raw = cls(table, Replicates.of(table, together=together), WeakPrior.of(table, order))
-        if not (beta.any() and table.counts.any()):
-            return raw
-        return raw._replace(target_prior=TargetPrior.of(table, order, members, beta, pmf, raw.draw))
+        # The orders differ at most in their directions, which neither smoothing nor heaps read.
+        order, tables = orders[0], [sample.take([row]) for row in range(len(beta))]
+        found = [
+            cls(table, Replicates.of(table, together=together), weak_prior)
+            for table, weak_prior in zip(tables, WeakPrior.of_each(sample, order), strict=True)
+        ]
+
+        def target_prior(row: int) -> TargetPrior:
+            table, raw = tables[row], found[row].draw
+            own = adapted(members[row], table)
+            return TargetPrior.of(table, orders[row], own, beta[row], pmf[row], raw)
+
+        if mixed := np.flatnonzero(beta.any(axis=1) & sample.counts.any(axis=1)).tolist():
+            safe = all(member.thread_safe for member in members[0])
+            threaded = safe and len(mixed) > 1 and tasks.suits_a_thread(order.size)
+            priors = tasks.run(target_prior, mixed, "tables", threaded=threaded)
+            priors = with_patterns(priors, sample.exposed_measure[mixed], order)
+            for row, prior in zip(mixed, priors, strict=True):
+                found[row] = found[row]._replace(target_prior=prior)
+        return found
 
     def draw(self, draws: int, streams: Streams) -> Floats:
         """Return (draw, cell)."""
@@ -54,6 +72,15 @@ class Posterior(NamedTuple):
             prior, level = own.draw(draws, streams), own.target.sum() / own.counts.sum()
         drawn = self.replicates.draw(draws, streams, prior, level)
         return self.weak_prior.added_to(drawn, prior, streams.own)
+
+
+def in_turns(rows: Sequence[int], cells: int) -> Iterator[Sequence[int]]:
+    """Yield the tables whose posteriors are made together.
+
+    Making small ones is mostly Python, so it is done between the threads' turns at drawing.
+    """
+    parts = tasks.pieces(len(rows), PILOT_DRAWS * cells)
+    return tasks.each([rows[part] for part in parts], "tables")
 
 
 def observations(counts: Floats, size: int, rng: np.random.Generator) -> Ints:

@@ -7,6 +7,7 @@ their expense. So each occupied cell lends part of a count to the cells around i
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gsest_xr._estimation.arrays import proportions, summed
 from gsest_xr._estimation.fitting.targets import smooth
@@ -25,52 +26,67 @@ _NEWTON_STEPS = 4
 
 
 class WeakPrior(NamedTuple):
-    """What each cell of one `table` has `received` and `lent` on average, in counts.
+    """That of one table, whose `counts` give each cell a `precision`.
 
+    A cell has `lent` so many counts. It has `received` a probability, times random `factors`.
     Nobody was followed into the `unexposed` cells. They share what lies beyond the others with the
     remainder, by their `claims`.
     """
 
-    table: Sample
+    counts: Floats
+    precision: Floats
     received: Floats
+    factors: "_Skewed"
     lent: Floats
     unexposed: Bools
     claims: Floats
 
     @classmethod
-    def of(cls, table: Sample, order: Order) -> Self:
-        counts, occupied = table.counts[0], (table.counts > 0).astype(float)
-        possible = table.steps(1)[0, :-1] > 0
-        measure, unexposed = table.measure[0] * possible, possible & (table.exposure[0] == 0)
-        near = [smooth.plain(occupied, measure, order, w)[0] for w in smooth.ladder(order)[1:]]
+    def of_each(cls, sample: Sample, order: Order) -> list[Self]:
+        counts, occupied = sample.counts, (sample.counts > 0).astype(float)
+        possible = sample.steps(1)[:, :-1] > 0
+        measure, unexposed = sample.measure * possible, possible & (sample.exposure == 0)
+        near = smooth.averaged(occupied, measure, order, smooth.ladder(order)[1:])
         # One more occupied cell might have been anywhere.
-        likely = heaps.heaped(np.mean(near, axis=0) + proportions(measure), occupied[0], order)
+        likely = heaps.heaped(near + proportions(measure), occupied, order)
         received = (_LENT * likely * ~unexposed).clip(max=_JEFFREYS)
         # Good and Turing's count of singletons shows where empty cells are empty for a reason.
-        empty, once = counts == 0, (counts > 0) & (counts < 1.5 * table.observation[0])
-        received[empty] /= max(1, received[empty].sum() / (1 + once.sum()))
-        each = received.sum() / max(1, occupied.sum())
-        claims = np.append(proportions(likely[unexposed]), _REMAINDERS_CLAIM)
-        return cls(table, received, each * counts / (counts + each), unexposed, claims)
+        empty, once = counts == 0, (counts > 0) & (counts < 1.5 * sample.observation)
+        excess = np.sum(received * empty, axis=1) / (1 + once.sum(axis=1))
+        received /= np.where(empty, excess.clip(1)[:, None], 1)
+        each = (received.sum(axis=1) / occupied.sum(axis=1).clip(1))[:, None]
+        lent, gains = each * counts / (counts + each), received / (sample.exposure + 1)
+        factors = map(_Skewed.like, received.clip(_LEAST_SHAPE))
+        claims = (
+            np.append(proportions(own[unseen]), _REMAINDERS_CLAIM)
+            for own, unseen in zip(likely, unexposed, strict=True)
+        )
+        rows = zip(
+            counts, sample.exposure + 1, gains, factors, lent, unexposed, claims, strict=True
+        )
+        return [cls(*row) for row in rows]
 
     def added_to(self, drawn: Floats, prior: Floats, rng: np.random.Generator) -> Floats:
-        """Move mass within distributions that were `drawn` from the counts and another `prior`."""
-        counts, precision = self.table.counts[0], self.table.exposure[0] + 1
-        factors = _skewed(self.received.clip(_LEAST_SHAPE), len(drawn), rng)
-        moved = factors * (self.received / precision)
+        """Move mass within distributions that were `drawn` from the counts and another `prior`.
+
+        It uses up `drawn`.
+        """
+        from gsest_xr._solvers import priors
+
+        counts, precision = self.counts, self.precision
+        drawn, prior = np.ascontiguousarray(drawn), np.atleast_2d(prior)
+        remainder = np.maximum(1 - summed(drawn, 1), 0)[:, None]
         # How much is unseen is itself unknown. It counts for less beside a strong `prior`.
-        share = (1 + counts.sum()) / (1 + counts.sum() + summed(prior, -1)[..., None])
-        moved *= share * rng.standard_exponential((len(drawn), 1))
+        own = 1 + counts.sum()
+        unseen = rng.standard_exponential(len(drawn)) * own / (own + summed(prior, 1))
         # An empty cell lends nothing, whatever it is divided by.
-        repaid = self.lent / (prior + np.where(counts > 0, counts, 1))
-        moved += drawn
-        moved -= drawn * repaid
-        remainder = (1 - summed(drawn, 1)[:, None]).clip(0)
+        lenders = self.lent, counts + (counts == 0), prior
+        priors.exchange(drawn, *lenders, self.received, unseen, self.factors.draw(len(drawn), rng))
         if len(precision) == 1:
-            moved /= summed(moved, 1)[:, None] + remainder
-            return np.asarray(moved)
+            drawn *= 1 / (summed(drawn, 1)[:, None] + remainder)
+            return drawn
         whole = _summing_to_one(
-            np.hstack([moved, remainder]), np.append(precision, precision.min())
+            np.hstack([drawn, remainder]), np.append(precision, precision.min())
         )
         beyond = np.append(self.unexposed, True)
         shares = proportions(self.claims * rng.standard_gamma(_LEAST_SHAPE, whole[:, beyond].shape))
@@ -78,16 +94,25 @@ class WeakPrior(NamedTuple):
         return whole[:, :-1]
 
 
-def _skewed(shape: Floats, draws: int, rng: np.random.Generator) -> Floats:
-    """Draw factors of mean 1 that vary as gamma variables of each `shape` do.
+class _Skewed(NamedTuple):
+    """Factors of mean 1 that vary as gamma variables do.
 
-    They are powers of a uniform variable, which cost a fifth as much.
+    They are each a `power` of a uniform variable, which costs a sixth as much.
     """
-    power = (1 / (np.sqrt(1 + shape) - 1)).astype(np.float32)
-    logs = rng.standard_exponential((draws, len(shape)), np.float32)
-    logs *= -power
-    logs += np.log1p(power)
-    return np.asarray(np.exp(logs.clip(_LEAST_LOG, out=logs), out=logs))
+
+    power: NDArray[np.float32]
+
+    @classmethod
+    def like(cls, shape: Floats) -> Self:
+        return cls((1 / (np.sqrt(1 + shape) - 1)).astype(np.float32))
+
+    def draw(self, draws: int, rng: np.random.Generator) -> NDArray[np.float32]:
+        drawn = rng.random((draws, len(self.power)), np.float32)
+        np.log(np.subtract(1, drawn, out=drawn), out=drawn)
+        drawn *= self.power
+        np.exp(drawn.clip(_LEAST_LOG, 0, out=drawn), out=drawn)
+        drawn *= 1 + self.power
+        return drawn
 
 
 def _summing_to_one(rows: Floats, precision: Floats) -> Floats:

@@ -125,8 +125,8 @@ def _bands(
         )
         if mixtures:
             numbers, safe = np.arange(len(ci))[rows].tolist(), not mixtures.functions
-            alone = partial(mixtures.posterior, together=False)
-            request = request._replace(posteriors=Posteriors(alone, numbers, safe))
+            alone = partial(mixtures.posteriors, together=False)
+            request = request._replace(posteriors=Posteriors(alone, numbers, order.size, safe))
         ci[rows, 0], ci[rows, 1], critical[rows] = bands.band(made.method, request)
 
     if (crossed := sample.counted & np.isnan(ci[:, 0, 0])).any():

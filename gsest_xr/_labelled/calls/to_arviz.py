@@ -89,25 +89,23 @@ def _draw(
     drawn = np.empty((len(sizes), draws, *(fit.data.sizes[dim] for dim in layout.dims)))
     drawn[~tables.sample.counted] = np.nan
     predicted, ends = np.empty((draws, sizes.sum()), np.int32), sizes.cumsum()
-    threaded = not mixtures.functions
+    cells, safe = layout.order.size, not mixtures.functions
 
-    def one_table(row: int) -> None:
-        posterior = mixtures.posterior(row)
-        table = posterior.table
+    def fill(task: tuple[int, drawing.Posterior, slice]) -> None:
+        row, posterior, part = task
+        streams, visibility = Streams.quick(seed, row, part.start), posterior.table.visibility
+        pmf = posterior.draw(part.stop - part.start, streams)
+        drawn[row, part] = layout.from_cells(pmf)
+        if sizes[row]:
+            chances = pmf if visibility is None else pmf * visibility
+            found = drawing.predictive(chances, positions[row], sizes[row], streams.own)
+            predicted[part, ends[row] - sizes[row] : ends[row]] = found
 
-        def fill(part: slice) -> None:
-            streams = Streams.of(seed, row, part.start)
-            pmf = posterior.draw(part.stop - part.start, streams)
-            drawn[row, part] = layout.from_cells(pmf)
-            if sizes[row]:
-                chances = pmf if table.visibility is None else pmf * table.visibility
-                cells = drawing.predictive(chances, positions[row], sizes[row], streams.own)
-                predicted[part, ends[row] - sizes[row] : ends[row]] = cells
-
-        groups = max(1, tasks.room(3 * int(layout.order.size + sizes[row])) // DRAWS_FOR_A_TARGET)
-        parts = tasks.slices(draws, groups * DRAWS_FOR_A_TARGET)
-        tasks.run(fill, parts, "draws", threaded=threaded and len(parts) > 1)
-
-    rows = np.flatnonzero(tables.sample.counted).tolist()
-    tasks.run(one_table, rows, "tables", threaded=threaded and len(rows) > 1)
+    for rows in drawing.in_turns(np.flatnonzero(tables.sample.counted).tolist(), cells):
+        parts = [
+            (row, posterior, part)
+            for row, posterior in zip(rows, mixtures.posteriors(rows), strict=True)
+            for part in tasks.pieces(draws, cells + int(sizes[row]), DRAWS_FOR_A_TARGET)
+        ]
+        tasks.run(fill, parts, "draws", threaded=safe and len(parts) > 1)
     return drawn, predicted

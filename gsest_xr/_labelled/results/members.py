@@ -1,6 +1,6 @@
 """Rebuild the members of a fit's mixture, for the calls that apply them again."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -43,12 +43,11 @@ class Mixtures:
                 found.append((targets.lent if source == "pooled" else targets.given)(name, saved))
         return found
 
-    def posterior(self, row: int, together: bool = True) -> Posterior:
-        tables, table = self.tables, self.tables.sample.take([row])
-        members = adapted(self.members(row), table)
-        return Posterior.of(
-            table, tables.order(row), members, self.beta[row], tables.pmf[row], together
-        )
+    def posteriors(self, rows: Sequence[int], together: bool = True) -> list[Posterior]:
+        tables, at = self.tables, list(rows)
+        orders, members = [tables.order(row) for row in at], [self.members(row) for row in at]
+        sample = tables.sample.take(at)
+        return Posterior.of_each(sample, orders, members, self.beta[at], tables.pmf[at], together)
 
     def _check_function(self, member: Member, table: Sample, row: int, saved: Floats) -> None:
         order = self.tables.order(row)

@@ -3,7 +3,7 @@
 A width that depends on the data is worked out from the row at hand, so each refit has its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -34,6 +34,11 @@ def plain(mass: Floats, measure: Floats, order: Order, width: float) -> Floats:
     longest = max((factor.size for factor in order.factors if factor.is_chain), default=1)
     widths = [width * f.size / longest if f.is_chain else width for f in order.factors]
     return _spread(mass, measure, order, lambda tables: diffuse(tables, order, widths))
+
+
+def averaged(mass: Floats, measure: Floats, order: Order, widths: Sequence[float]) -> Floats:
+    """Return the mean of `plain` over several `widths`."""
+    return np.asarray(sum(plain(mass, measure, order, width) for width in widths) / len(widths))
 
 
 def widening(mass: Floats, measure: Floats, order: Order, rate: float) -> Floats:
@@ -74,10 +79,15 @@ def association(mass: Floats, measure: Floats, order: Order, fraction: float) ->
 def _spread(
     mass: Floats, measure: Floats, order: Order, kernel: Callable[[Floats], Floats]
 ) -> Floats:
-    """Share each cell's mass among the cells near it, in proportion to kernel times size."""
-    tables, sizes = mass.reshape(-1, *order.shape), measure.reshape(order.shape)
-    if np.ptp(measure):
-        tables = _ratio(tables, kernel(np.broadcast_to(sizes, tables.shape)))
+    """Share each cell's mass among the cells near it, in proportion to kernel times size.
+
+    The rows have one `measure`, or each its own.
+    """
+    tables, sizes = mass.reshape(-1, *order.shape), measure.reshape(-1, *order.shape)
+    uneven = np.ptp(sizes, axis=tuple(range(1, sizes.ndim)), keepdims=True) > 0
+    if uneven.any():
+        shared = _ratio(tables, kernel(np.broadcast_to(sizes, tables.shape)))
+        tables = np.where(uneven, shared, tables)
     return with_totals((kernel(tables) * sizes).reshape(mass.shape), mass)
 
 
