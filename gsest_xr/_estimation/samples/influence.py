@@ -45,6 +45,13 @@ class Sums(NamedTuple):
     def within_blocks(cls, contrasts: Contrasts) -> Self:
         return cls(contrasts.of, contrasts.of_squares, contrasts=contrasts)
 
+    def take(self, rows: slice) -> Self:
+        """Return the sums of some of the tables."""
+        if self.contrasts is not None:
+            block, weights, direction = self.contrasts
+            return self.within_blocks(Contrasts(block[rows], weights[rows], direction[rows]))
+        return self if self.weights is None else self.means(self.weights[rows])
+
 
 CELLS = Sums.shares(lambda values: values)
 

@@ -4,24 +4,22 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gsest_xr._estimation.arrays import after, before, proportions, reciprocal, with_column
 from gsest_xr._estimation.samples.by_table import Flag, Totals, failed
-from gsest_xr._estimation.samples.influence import CELLS, Sums, Units
+from gsest_xr._estimation.samples.influence import Sums, Units
 from gsest_xr._estimation.samples.jackknife import Residuals
+from gsest_xr._estimation.samples.seen import risk_sums
 from gsest_xr._estimation.samples.seen.complete import Chances, Seen
-from gsest_xr._estimation.samples.seen.cuts import cuts
-from gsest_xr._estimation.samples.seen.risk_contrasts import of_contrasts
 from gsest_xr._estimation.samples.seen.risk_set import RiskSet, product_limit
-from gsest_xr._estimation.samples.seen.risk_variances import RiskVariances
+from gsest_xr._estimation.samples.seen.risk_sums import Number
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
 
-Number = TypeVar("Number", bound=np.generic)
 # The share of its last cell for which a censored observation was not at risk.
 MISSED = {"end": 0.0, "middle": 0.5, "start": 1.0}
 
@@ -102,23 +100,9 @@ class CensoredSeen(Seen):
 
     def closed_variance(self, squares: Totals | None, sums: Sums) -> Floats | None:
         risk, clock = self.risk, self.clock
-        variances = RiskVariances(risk, clock.risk_set(squares, risk.missed) if squares else risk)
-        if sums is CELLS:
-            found = clock.to_cells(risk.variance(variances.squares))
-        elif sums.weights is not None:
-            by_sum = np.moveaxis(sums.weights, 2, 0)
-            found = np.column_stack([variances.of_sum(clock.to_steps(own)) for own in by_sum])
-        elif sums.contrasts is not None:
-            block, weights, direction = sums.contrasts
-            by_step = clock.to_steps(block), clock.to_steps(weights), clock.to_steps(direction)
-            found = clock.to_cells(of_contrasts(variances, *by_step))
-        elif (add := sums.sets) and (
-            sets := cuts(lambda steps: add(clock.to_cells(steps)[None])[0], *risk.ended.shape[1:])
-        ):
-            found = variances.of_sets(sets)
-        else:
-            return None
-        return np.where(self.counted[:, None], found, 0)
+        squared = clock.risk_set(squares, risk.missed) if squares else risk
+        found = risk_sums.variance(risk, squared, sums, clock)
+        return None if found is None else np.where(self.counted[:, None], found, 0)
 
     @cached_property
     def outcome_exposure(self) -> Floats:

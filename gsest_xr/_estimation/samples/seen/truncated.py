@@ -12,6 +12,7 @@ from gsest_xr._estimation.samples.by_table import Flag, Totals
 from gsest_xr._estimation.samples.influence import Level, Sums, Units
 from gsest_xr._estimation.samples.jackknife import Jackknife, Residuals
 from gsest_xr._estimation.samples.seen import windows
+from gsest_xr._estimation.samples.seen.any_windows import distinct
 from gsest_xr._estimation.samples.seen.complete import Chances, Seen
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats
@@ -50,8 +51,19 @@ class TruncatedSeen(Seen):
         units: Units = self.solved[0].observations((squares or (self.cohorts,))[0][0])
         return units
 
-    def closed_variance(self, squares: Totals | None, sums: Sums) -> None:
-        return None
+    def closed_variance(self, squares: Totals | None, sums: Sums) -> Floats | None:
+        """A formula pays only where a table's influences would take more than one piece."""
+        (tables, cells), (squared, *_) = self.counts.shape, squares or (self.cohorts,)
+        if cells <= tasks.room(3 * cells):
+            return None
+        found = np.zeros((tables, sums.of(np.zeros((1, 1, cells)), slice(0, 1)).shape[2]))
+        for row in tasks.each(np.flatnonzero(self.counted).tolist(), "tables"):
+            solved, own = self.solved[row], sums.take(slice(row, row + 1))
+            if (closed := solved.closed_variance(squared[row], own)) is None:
+                parts = solved.observations(squared[row]).in_parts(cells)
+                closed = sum(np.sum(own.of(part[None], slice(1)) ** 2, axis=1) for part in parts)
+            found[row] = closed
+        return found
 
     def levels(self, leave_out: bool) -> tuple[Level, ...]:
         """Real cohorts differ by more than chance, so each is also left out as a whole."""
@@ -67,11 +79,11 @@ class TruncatedSeen(Seen):
     def leave_each_out(self, pmf: Floats, forecast: Callable[[Seen], Floats]) -> Chances:
         """Observations run by cell, and within a cell by cohort. Each is given its window."""
         cohorts, observed, chances = self.cohorts[0], self.observed[0], {}
-        distinct, counts = windows.distinct(cohorts, observed)
+        alike, counts = distinct(cohorts, observed)
         for window, cell in tasks.each([*np.argwhere(counts)], "exact refits"):
-            rest, seen = counts.copy(), distinct[window]
+            rest, seen = counts.copy(), alike[window]
             rest[window, cell] -= 1
-            p = forecast(truncated(rest[None], observed=distinct[None]))[0]
+            p = forecast(truncated(rest[None], observed=alike[None]))[0]
             chances[seen.tobytes(), cell] = p[cell] and p[cell] / p[seen].sum()
         cells, whose = np.nonzero(cohorts.T)
         found = [chances[observed[k].tobytes(), c] for k, c in zip(whose, cells, strict=True)]
