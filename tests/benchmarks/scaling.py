@@ -49,14 +49,16 @@ KINDS = (
 class Data(NamedTuple):
     counts: xr.DataArray
     options: dict
+    validation: dict
 
     def fit(self, **options):
-        return self.counts.gs.fit(**self.options, **options)
+        return self.counts.gs.fit(**self.options, **self.validation | options)
 
 
 class Cost(NamedTuple):
     seconds: float = np.nan
     megabytes: float = np.nan
+    deaf: float = np.nan  # the longest that Ctrl-C would have waited, in seconds
     note: str = ""
 
 
@@ -65,7 +67,7 @@ def axes_of(kind):
     return ["cells", "tables", *(axis for word, axis in own.items() if word in kind)]
 
 
-def make(kind, cells, tables, clusters, cohorts, edges):
+def make(kind, cells, tables, clusters, cohorts, edges, cv=None):
     """Draw Poisson counts that fall along the order. A cluster or cohort has a few at least."""
     rng = np.random.default_rng(0)
     support = dict.fromkeys("xy", round(cells**0.5)) if "grid" in kind else {"x": cells}
@@ -103,7 +105,8 @@ def make(kind, cells, tables, clusters, cohorts, edges):
         child = np.resize(np.arange(1, cells), cells - 1 if kind == "tree" else edges or 2 * cells)
         pairs = np.column_stack([rng.integers(0, child), child])
         options["order"] = igraph.Graph(cells, pairs, directed=True).simplify()
-    return Data(counts, {name: value for name, value in options.items() if value})
+    validation = {"cv": cv, "seed": 0} if cv and samplings else {}
+    return Data(counts, {name: value for name, value in options.items() if value}, validation)
 
 
 def rows_of(counts):
@@ -173,7 +176,7 @@ def in_child(function, seconds):
     def capped():
         resource.setrlimit(resource.RLIMIT_AS, (ADDRESS_SPACE, ADDRESS_SPACE))
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        resource.setrlimit(resource.RLIMIT_CPU, (seconds, resource.RLIM_INFINITY))
+        resource.setrlimit(resource.RLIMIT_CPU, (seconds, 3 * seconds))
         function(writer.send)
 
     child, sent = context.Process(target=capped), []
@@ -194,18 +197,25 @@ def cost_of(call, seconds):
 
         warnings.simplefilter("always", gs.GsestWarning)
         warnings.showwarning = announce
-        before, start = megabytes("VmRSS"), time.process_time()
+        before, heard = megabytes("VmRSS"), [time.process_time()]
+        # Python handles an alarm exactly where it would handle Ctrl-C.
+        signal.signal(signal.SIGALRM, lambda *_: heard.append(time.process_time()))
+        signal.setitimer(signal.ITIMER_REAL, LEAST_SECONDS, LEAST_SECONDS)
+        signal.signal(signal.SIGXCPU, signal.default_int_handler)
         try:
             call()
-            send(Cost(time.process_time() - start, megabytes("VmHWM") - before))
+            gaps = np.diff([*heard, time.process_time()])
+            send(Cost(gaps.sum(), megabytes("VmHWM") - before, gaps.max()))
+        except KeyboardInterrupt:
+            send(Cost(deaf=np.diff([*heard, time.process_time()]).max(), note=f"OVER {seconds} s"))
         except MemoryError:
             send(Cost(note="OUT OF MEMORY"))
         except (ValueError, TypeError, AttributeError) as error:
             send(Cost(note=f"{type(error).__name__}: {str(error)[:60]}"))
 
     sent, code = in_child(measure, seconds)
-    ended = f"OVER {seconds} s" if code == -signal.SIGXCPU else f"DIED with code {code}"
-    cost = Cost(note=ended) if code else sent[-1]
+    costs = [found for found in sent if found != "announced"]
+    cost = costs[0] if costs else Cost(note=f"DIED with code {code}")
     return cost._replace(note=f"{cost.note} (announced)") if "announced" in sent else cost
 
 
@@ -242,22 +252,25 @@ def row(usual, large, fit):
     growth = large.seconds / max(usual.seconds, LEAST_SECONDS)
     swelling = large.megabytes / max(usual.megabytes, LEAST_MEGABYTES)
     note = large.note or usual.note or ("STEEP" if max(growth, swelling) > STEEP else "")
+    note += " DEAF" if large.deaf > 1 else ""
     return (
         f"{usual.seconds:.3f} | {large.seconds:.3f} | {growth:.1f} | {large.megabytes:,.0f} | "
-        f"{swelling:.1f} | {large.seconds / fit.seconds:,.1f} | {note}"
+        f"{swelling:.1f} | {large.seconds / fit.seconds:,.1f} | {large.deaf:.2f} | {note}"
     ).replace("nan", "-")
 
 
-def run(kinds, axes, pattern, times, seconds):
+def run(kinds, axes, pattern, times, seconds, cv):
     print(
-        "| Data | Axis | Call | Usual s | Tenfold s | Growth | Peak MB | Growth | To fit | Note |"
+        "| Data | Axis | Call | Usual s | Tenfold s | Growth | Peak MB | Growth | To fit "
+        "| Ctrl-C s | Note |"
     )
     for kind in kinds:
         warm_up(kind, pattern)
         for axis in (axis for axis in axes_of(kind) if axis in axes):
             size = round(times * USUAL[axis])
             usual, large = (
-                costs(kind, SMALL | {axis: n}, pattern, seconds) for n in (size, 10 * size)
+                costs(kind, SMALL | {axis: n, "cv": cv}, pattern, seconds)
+                for n in (size, 10 * size)
             )
             for name, cost in usual.items():
                 figures = row(cost, large.get(name, Cost(note="no fit")), large["fit"])
@@ -273,6 +286,7 @@ if __name__ == "__main__":
     parser.add_argument("--calls", dest="pattern", default="", help="a pattern for their names")
     parser.add_argument("--times", type=float, default=1, help="multiplies the usual sizes")
     parser.add_argument("--seconds", type=int, default=20, help="the limit for one call")
+    parser.add_argument("--cv", type=int, help="the folds of fits under a sampling")
     warnings.simplefilter("ignore", gs.GsestWarning)
     plt.switch_backend("agg")
     run(**vars(parser.parse_args()))
