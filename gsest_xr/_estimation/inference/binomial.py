@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats, Ints
 
 # Beyond this total, the logarithm of a beta density loses too many digits.
 _LARGEST_FOR_HALLEY = 1e8
 _HALLEY_STEPS = 5
+_NUMBERS_FOR_A_BOUND = 16
 
 
 class Binomials(NamedTuple):
@@ -55,6 +57,15 @@ def _distinct(keys: Ints) -> tuple[Ints, Ints]:
 
 def clopper_pearson(k: Floats, n: Floats, error: Floats, upper: bool) -> Floats:
     """Return a quantile of a beta distribution. An upper bound mirrors the failures' lower."""
+
+    def bound(part: slice) -> Floats:
+        return _bound(k[part], n[part], error[part], upper)
+
+    parts = tasks.pieces(len(k), _NUMBERS_FOR_A_BOUND)
+    return np.concatenate([np.zeros(0), *tasks.run(bound, parts, "bounds")])
+
+
+def _bound(k: Floats, n: Floats, error: Floats, upper: bool) -> Floats:
     from scipy.special import betainc, betaincc, betainccinv, betaincinv, expit
 
     a, bound = n - k if upper else k, np.full(len(k), float(upper))

@@ -1,5 +1,6 @@
 """Hand the cells' variables back to the nodes of a graph."""
 
+import itertools
 import math
 from typing import Any
 
@@ -68,7 +69,7 @@ def _one_table(data: xr.Dataset) -> tuple[xr.Dataset, Layout, Index]:
     ]
     if len(indexes) == 1:
         return data, layout, indexes[0]
-    tuples = pd.MultiIndex.from_product(indexes).to_flat_index()
+    tuples = pd.Index(list(itertools.product(*indexes)), dtype=object, tupleize_cols=False)
     numbers = data[variable].variable.copy(
         data=np.arange(len(tuples)).reshape(data[variable].shape)
     )
@@ -168,7 +169,8 @@ def _new_graph(
 
     cells, vertex = _cells(layout), np.zeros(layout.order.size, int)
     vertex[cells] = np.arange(len(cells))
-    graph = igraph.Graph(len(cells), vertex[_edges(layout.order, cells).T].tolist(), directed=True)
+    edges = zip(*vertex[_edges(layout.order, cells)].tolist(), strict=True)
+    graph = igraph.Graph(len(cells), edges, directed=True)
     if len(layout.names) > 1:
         sizes = {dim: data.sizes[dim] for dim in layout.dims}
         for name in layout.names:
