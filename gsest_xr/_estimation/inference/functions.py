@@ -166,10 +166,15 @@ class Function:
         chosen = np.broadcast_to(chosen, (tables, probes, self._places))
         found = np.empty((tables, probes, cells))
 
-        def fill(rows: slice) -> None:
-            found[rows] = _with_more(self.sample.take(rows), more[rows], chosen[rows])
+        def fill(task: tuple[Sample, slice, slice]) -> None:
+            sample, rows, some = task
+            found[rows, some] = _with_more(sample, more[rows], chosen[rows, some])
 
-        tasks.run(fill, tasks.pieces(tables, 3 * probes * cells), "tables")
+        blocks = [
+            (self.sample.take(rows), rows) for rows in tasks.pieces(tables, 3 * probes * cells)
+        ]
+        parts = [(*block, some) for block in blocks for some in tasks.pieces(probes, 3 * cells)]
+        tasks.run(fill, parts, "probes")
         return found
 
     @cached_property

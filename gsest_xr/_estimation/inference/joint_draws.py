@@ -33,10 +33,12 @@ def of_counts(sample: Sample, parts: Iterable[slice], seed: int) -> Iterator[Flo
 
     def fill(drawn: Floats, some: slice) -> None:
         for row, rng in rows[some]:
-            drawn[row] = dirichlet(sample.counts[row], drawn.shape[1], rng)
+            for few in tasks.pieces(drawn.shape[1], cells):
+                drawn[row, few] = dirichlet(sample.counts[row], few.stop - few.start, rng)
 
     for part in parts:
-        drawn = np.full((tables, part.stop - part.start, cells), np.nan)
+        drawn = np.empty((tables, part.stop - part.start, cells))
+        drawn[~sample.counted] = np.nan
         tasks.run(partial(fill, drawn), tasks.pieces(len(rows), drawn[0].size), "tables")
         yield drawn
 
