@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from gsest_xr._estimation.inference.nowcast.shares import Shares
+from gsest_xr._solvers import tasks
 from gsest_xr._types import Floats, Ints
 
 _LONGEST_LAG = 366
@@ -43,11 +44,13 @@ def guess(counted: Floats, shares: Shares) -> Guess:
     by_offset = np.concatenate([change[::-1], [np.inf], change])
     around = sliding_window_view(np.pad(noise, reach, constant_values=np.inf), len(by_offset))
     waiting = np.flatnonzero(shares.mean < 1)
-    errors = around[waiting] + by_offset
     mean, variance = logs.copy(), np.full(len(logs), np.inf)
-    mean[waiting] = logs[(waiting + errors.argmin(axis=1) - reach).clip(0)]
-    # Two Poisson counts differ by about this much, however alike the known ones happen to be.
-    variance[waiting] = np.maximum(errors.min(axis=1), 2 / (np.exp(mean[waiting]) + 2))
+    for part in tasks.each(tasks.pieces(len(waiting), len(by_offset)), "cohorts"):
+        rows = waiting[part]
+        errors = around[rows] + by_offset
+        mean[rows] = logs[(rows + errors.argmin(axis=1) - reach).clip(0)]
+        # Two Poisson counts differ by about this much, however alike the known ones happen to be.
+        variance[rows] = np.maximum(errors.min(axis=1), 2 / (np.exp(mean[rows]) + 2))
     return Guess(mean, variance)
 
 
