@@ -32,7 +32,7 @@ class Network(NamedTuple):
     @property
     def tight(self) -> Bools:
         """Which edges lie within a block."""
-        return np.asarray(self.level[self.tail] == self.level[self.head])
+        return np.asarray(self.level.take(self.tail) == self.level.take(self.head))
 
 
 def remove_each(
@@ -74,12 +74,12 @@ def remove_each(
 
 def _shrunk(network: Network, order: Order, live: Bools) -> Network:
     leans = _leans_on_one_successor(network, order, live)
-    network = _contract(network, leans | (network.flow >= 1))
+    network = _without_slack_edges(_contract(network, leans | (network.flow >= 1)))
     if not order.kind.endswith("forest"):  # which has no cycles to move flow round
         network = _with_more_ties(network)
     # Nodes and edges are sorted by now, so a table without ties stays as it is either way.
     if (tied := network.flow >= 1).any():
-        network = _contract(network, tied)
+        network = _without_slack_edges(_contract(network, tied))
     return network._replace(node_of_cell=_first_twin(network)[network.node_of_cell])
 
 
@@ -119,6 +119,18 @@ def _leans_on_one_successor(network: Network, order: Order, live: Bools) -> Bool
     successors = np.bincount(network.tail, minlength=live.size)
     alone = (successors == 1) & ~live.ravel()
     return np.asarray(tight & alone[network.tail])
+
+
+def _without_slack_edges(network: Network) -> Network:
+    """Drop the edges whose tails are too heavy to fall as far as their heads.
+
+    A node falls only together with its successors on the same level.
+    """
+    _, _, measure, level, tail, head, flow = network
+    gap = level.take(tail) - level.take(head)
+    weight = measure + np.bincount(tail, measure.take(head) * (gap == 0), len(level))
+    kept = np.flatnonzero(gap * weight.take(tail) < 1)
+    return network._replace(tail=tail[kept], head=head[kept], flow=flow[kept])
 
 
 def _with_flow(network: Network) -> Network:
