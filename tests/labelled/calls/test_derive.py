@@ -101,3 +101,9 @@ def test_a_group_with_no_events_still_has_its_uncertainty(dim):
     fit = table([[100, 0], [4900, 100]], "group", "x").gs.fit(dim=dim, direction="none")
     gap = fit.gs.derive(lambda p: -(p / p.sum("x")).isel(x=1).diff("group"), seed=0)
     assert_allclose(gap.ci[0, 1], stats.binomtest(0, 100).proportion_ci().high - 0.02, atol=0.002)
+
+
+def test_too_many_cells_are_refused_before_the_function_is_called():
+    fit = table(np.ones((2501, 1000))).gs.fit(dim="y", beta=0)
+    with pytest.raises(ValueError, match=r"2,501,000, and the limit is 2,500,000\. Select fewer"):
+        fit.gs.derive(lambda p: 1 / 0)
