@@ -147,8 +147,13 @@ def streamed(
     function: Callable[[T], R], items: Sequence[T], label: str, numbers: int, *, threaded: bool
 ) -> Iterator[R]:
     """Yield what `run` would return, if the results hold so many `numbers` and cannot all wait."""
-    for some in each(batches(len(items), numbers), label):
-        yield from run(function, items[some], label, threaded=threaded and len(items[some]) > 1)
+    parts = [items[some] for some in batches(len(items), numbers)]
+    with closing(_nested(len(parts), label, "")) as loop:
+        for part in parts:
+            with piece_of(loop):
+                found = run(function, part, label, threaded=threaded and len(part) > 1)
+            yield from found
+            found.clear()
 
 
 def for_rows(

@@ -147,3 +147,31 @@ def test_streamed_results_come_in_order_and_are_made_a_batch_at_a_time():
     assert next(found) == 0
     assert sorted(made) == [*range(30)[tasks.batches(30, numbers)[0]]] != [*range(30)]
     assert [*found] == [*range(1, 30)]
+
+
+def test_streamed_batches_are_one_loop(spend):
+    def work():
+        return [*tasks.streamed(spend, [30.0] * 32, "draws", 4 * 2**18, threaded=False)]
+
+    assert len(said(work)) == 1
+
+
+@pytest.mark.parametrize("call", ["to_arviz", "pointwise"])
+def test_draws_of_several_large_tables_warn_once(spend, call, monkeypatch):
+    monkeypatch.setattr(tasks, "NUMBERS_IN_A_PIECE", 40)
+
+    def slow(p):
+        spend(20)
+        return p
+
+    counts, options = table(np.full((3, 4), 2)), {"target": slow, "seed": 0}
+    with warnings.catch_warnings(action="ignore"):
+        fit = counts.gs.fit(dim="y", beta=0.5, target=slow)
+    calls = {
+        "to_arviz": lambda: fit.gs.to_arviz(draws=50, **options),
+        "pointwise": lambda: counts.gs.band(
+            dim="y", beta=0.5, method="pointwise", draws=99, **options
+        ),
+    }
+    waits = [message for message in said(calls[call]) if "Lower draws=" in message]
+    assert len(waits) == 1

@@ -5,8 +5,8 @@ The mixture is the posterior mean under a Dirichlet prior that is centred on the
 drawn itself. A weak prior then gives mass to the cells that both leave nearly empty.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,8 @@ from gsest_xr._estimation.streams import Streams
 from gsest_xr._solvers import tasks
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Floats, Ints, Nodes
+
+R = TypeVar("R")
 
 
 class Posterior(NamedTuple):
@@ -74,13 +76,14 @@ class Posterior(NamedTuple):
         return self.weak_prior.added_to(drawn, prior, streams.own)
 
 
-def in_turns(rows: Sequence[int], cells: int) -> Iterator[Sequence[int]]:
-    """Yield the tables whose posteriors are made together.
+def in_turns(draw: Callable[[Sequence[int]], R], rows: Sequence[int], cells: int) -> list[R]:
+    """Call `draw` on as many tables at a time as should have their posteriors made together.
 
     Making small ones is mostly Python, so it is done between the threads' turns at drawing.
     """
-    parts = tasks.pieces(len(rows), PILOT_DRAWS * cells)
-    return tasks.each([rows[part] for part in parts], "tables")
+    turns = [rows[part] for part in tasks.pieces(len(rows), PILOT_DRAWS * cells)]
+    mend = "Lower draws=, or use a simpler target."
+    return tasks.run(draw, turns, "tables", threaded=False, mend=mend)
 
 
 def observations(counts: Floats, size: int, rng: np.random.Generator) -> Ints:

@@ -1,5 +1,6 @@
 """Hand draws of a fit to whichever line of ArviZ is installed."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -101,11 +102,13 @@ def _draw(
             found = drawing.predictive(chances, positions[row], sizes[row], streams.own)
             predicted[part, ends[row] - sizes[row] : ends[row]] = found
 
-    for rows in drawing.in_turns(np.flatnonzero(tables.sample.counted).tolist(), cells):
+    def one_turn(rows: Sequence[int]) -> None:
         parts = [
             (row, posterior, part)
             for row, posterior in zip(rows, mixtures.posteriors(rows), strict=True)
             for part in tasks.pieces(draws, cells + int(sizes[row]), DRAWS_FOR_A_TARGET)
         ]
         tasks.run(fill, parts, "draws", threaded=safe and len(parts) > 1)
+
+    drawing.in_turns(one_turn, np.flatnonzero(tables.sample.counted).tolist(), cells)
     return drawn, predicted

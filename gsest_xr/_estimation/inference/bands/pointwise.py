@@ -54,11 +54,11 @@ def bounds(posteriors: Posteriors, prob: float, draws: int, seed: int) -> Floats
         )
         return np.asarray(sum(each) / rounds)
 
-    found = []
-    for rows in in_turns(posteriors.rows, posteriors.cells):
+    def one_turn(rows: Sequence[int]) -> list[Floats]:
         threaded = posteriors.thread_safe and len(rows) > 1
-        found += tasks.run(one_table, posteriors.of(rows), "tables", threaded=threaded)
-    return np.array(found).swapaxes(0, 1)
+        return tasks.run(one_table, posteriors.of(rows), "tables", threaded=threaded)
+
+    return np.concatenate(in_turns(one_turn, posteriors.rows, posteriors.cells)).swapaxes(0, 1)
 
 
 def _drawn(model: Posterior, numbers: range, seed: int, thread_safe: bool) -> Iterator[Floats]:
