@@ -158,13 +158,12 @@ def _route(
             count += lacks
         while done < count < live:
             node = queue[done]
-            done, closer = done + 1, _UNSEEN - (distance[node] + 1)
+            done += 1
             for arc in range(start[node], end[node]):
                 other = neighbour[arc]
-                known = distance[other]  # and no branch, as in `_split_regions`
-                is_new = (known == _UNSEEN) & (room[at(way[arc] ^ 1)] > 0)
-                distance[other], queue[at(count)] = known - is_new * closer, other
-                count += is_new
+                if (distance[other] == _UNSEEN) & (room[at(way[arc] ^ 1)] > 0):
+                    distance[other], queue[at(count)] = distance[node] + 1, other
+                    count += 1
         for i in range(live - 1, -1, -1):
             node = region[i]
             if distance[node] == _UNSEEN:
