@@ -4,7 +4,7 @@ import string
 
 import numpy as np
 
-from gsest_xr._types import Floats
+from gsest_xr._types import Bools, Floats, Ints
 
 
 def reciprocal(values: Floats) -> Floats:
@@ -51,6 +51,14 @@ def carried(rows: Floats, kept: Floats) -> Floats:
     links[1, ..., :-1], links[1, ..., -1] = -kept[..., 1:], 0
     found = solve_banded((1, 0), links.reshape(2, -1), rows.ravel(), check_finite=False)
     return np.asarray(found.reshape(rows.shape))
+
+
+def distinct_rows(flags: Bools) -> tuple[Ints, Ints]:
+    """Return the first row of each kind, and each row's kind."""
+    packed = np.ascontiguousarray(np.packbits(flags, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}")[:, 0]
+    _, first, kind = np.unique(keys, return_index=True, return_inverse=True)
+    return first, kind
 
 
 def with_column(rows: Floats, last: Floats | float) -> Floats:

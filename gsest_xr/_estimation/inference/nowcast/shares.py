@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import reciprocal
+from gsest_xr._estimation.arrays import distinct_rows, reciprocal
 from gsest_xr._solvers import tasks
 from gsest_xr._types import Bools, Floats, Ints
 
@@ -55,9 +55,7 @@ def seen_shares(cohorts: Floats, observed: Bools, pmf: Floats) -> Shares:
     correlation = np.zeros((len(cohorts), len(_NODES)))
     partial = np.flatnonzero(observed.any(axis=1) & (mean == 0))
     table = _Table.of(cohorts, observed, pmf)
-    packed = np.ascontiguousarray(np.packbits(observed[partial], axis=1))
-    keys = packed.view(f"V{packed.shape[1]}")[:, 0]
-    _, first, window = np.unique(keys, return_index=True, return_inverse=True)
+    first, window = distinct_rows(observed[partial])
     means, correlations = np.empty(len(first)), np.empty((len(first), len(_NODES)))
     for part in tasks.each(tasks.pieces(len(first), len(cohorts)), "windows"):
         means[part], correlations[part] = table.shares(observed[partial[first[part]]].astype(float))

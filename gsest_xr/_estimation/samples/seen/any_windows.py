@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gsest_xr._estimation.arrays import proportions, reciprocal, with_column
+from gsest_xr._estimation.arrays import distinct_rows, proportions, reciprocal, with_column
 from gsest_xr._estimation.samples.influence import Sums, Units
 from gsest_xr._types import Bools, Floats
 
@@ -24,9 +24,7 @@ def distinct(
     """
     totals = cohorts if totals is None else totals
     live = np.flatnonzero(cohorts.any(axis=1))
-    packed = np.ascontiguousarray(np.packbits(observed[live], axis=1))
-    keys = packed.view(f"V{packed.shape[1]}")[:, 0]
-    _, first, window = np.unique(keys, return_index=True, return_inverse=True)
+    first, window = distinct_rows(observed[live])
     cohort, cell = np.nonzero(cohorts[live])
     size = len(first) * cohorts.shape[1]
     counts = np.bincount(window[cohort] * cohorts.shape[1] + cell, totals[live[cohort], cell], size)
@@ -75,15 +73,9 @@ class AnyWindows:
         if not self._are_few:
             return None
         (windows, counts), rows = self._distinct, slice(1)
-        squares, per_count = (
-            distinct(self.cohorts, self.observed, squares)[1],
-            reciprocal(counts.sum(axis=0)),
-        )
-        chances, own, by_window = (
-            proportions(windows * self.rate),
-            self.rate * per_count,
-            counts.sum(axis=1),
-        )
+        squares = distinct(self.cohorts, self.observed, squares)[1]
+        by_window, per_count = counts.sum(axis=1), reciprocal(counts.sum(axis=0))
+        chances, own = proportions(windows * self.rate), self.rate * per_count
         shares = chances * by_window[:, None] * per_count
         basis = np.vstack([self._from_relative(shares), self.rate])
         inverse = _inverse(_information(shares, counts.sum(axis=0)))
