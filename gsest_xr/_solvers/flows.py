@@ -3,11 +3,12 @@
 import numpy as np
 
 from gsest_xr._solvers import dag
+from gsest_xr._solvers.graph import among
 from gsest_xr._solvers.jit import deferred
 from gsest_xr._types import Floats, Ints, Nodes
 
 
-def within_blocks(tail: Nodes, head: Nodes, residual: Floats) -> Floats:
+def within_blocks(tail: Nodes, head: Nodes, residual: Floats, level: Floats) -> Floats:
     """Return a flow from heads to tails that carries off each node's `residual` mass.
 
     A node with one open edge has no choice, which settles every tree in one pass. Only the edges
@@ -16,11 +17,11 @@ def within_blocks(tail: Nodes, head: Nodes, residual: Floats) -> Floats:
     size, flow, excess = len(residual), np.zeros(len(tail)), residual.copy()
     degree, edge_sum = np.zeros((2, size), np.int64)
     _strip_leaves(tail, head, degree, edge_sum, excess, flow)
-    is_open = degree > 0
-    rest = np.flatnonzero(is_open[tail] & is_open[head])
-    if len(rest):
-        number = np.cumsum(is_open, dtype=np.int32) - np.int32(1)
-        flow[rest] = dag.balance(number[tail[rest]], number[head[rest]], excess[is_open])
+    if len(nodes := np.flatnonzero(degree > 0)):
+        # Blocks whose nodes are numbered one after another are searched apart.
+        nodes = nodes[np.argsort(level[nodes], kind="stable")]
+        rest, edges = among(nodes, size, tail, head)
+        flow[rest] = dag.balance(*edges, excess[nodes])
     return np.maximum(flow, 0)  # any less is a rounding error
 
 

@@ -136,7 +136,8 @@ def _without_slack_edges(network: Network) -> Network:
 def _with_flow(network: Network) -> Network:
     tight, flow = np.flatnonzero(network.tight), np.zeros(len(network.tail))
     residual = network.mass - network.level * network.measure
-    flow[tight] = flows.within_blocks(network.tail[tight], network.head[tight], residual)
+    edges = network.tail[tight], network.head[tight]
+    flow[tight] = flows.within_blocks(*edges, residual, network.level)
     return network._replace(flow=flow)
 
 

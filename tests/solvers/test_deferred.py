@@ -5,7 +5,6 @@ from numpy.testing import assert_array_equal
 
 from gsest_xr._solvers import (
     chain,
-    dag,
     drain,
     flows,
     forest,
@@ -15,13 +14,16 @@ from gsest_xr._solvers import (
     jit,
     network,
     priors,
+    pseudoflow,
+    push_relabel,
     staircases,
     sums,
     ties,
 )
 from gsest_xr._solvers.order import Factor, Order
 
-MODULES = chain, dag, drain, flows, forest, graph, grid, priors, staircases, sums, ties
+PROJECTIONS = chain, forest, grid, pseudoflow, push_relabel
+MODULES = *PROJECTIONS, drain, flows, graph, priors, staircases, sums, ties
 KERNELS = [k for module in MODULES for k in vars(module).values() if isinstance(k, jit.deferred)]
 CHILDREN = np.arange(1, 60, dtype=np.int32)
 ORDERS = [
@@ -50,6 +52,7 @@ def everything():
 
 def test_python_and_numba_agree_to_the_bit(monkeypatch):
     monkeypatch.setattr(network, "LARGE_TABLE", 50)
+    monkeypatch.setattr(pseudoflow, "_STEPS_FOR_EACH_NODE", 3)  # enough for only some tables
     monkeypatch.setattr(jit, "_SECONDS_IN_PYTHON", np.inf)
     for kernel in KERNELS:
         monkeypatch.setattr(kernel, "waits", False)

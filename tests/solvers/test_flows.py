@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gsest_xr._solvers import dag, drain, flows, graph, ties
+from gsest_xr._solvers import dag, drain, flows, graph, pseudoflow, ties
 from tests import oracle
 
 SIZE = 60
@@ -20,8 +20,14 @@ def project(tail, head, rows):
     return level
 
 
+@pytest.fixture(params=[0, 2, pseudoflow._STEPS_FOR_EACH_NODE])
+def patience(request, monkeypatch):
+    """Let pseudoflow hand over all, some or none of its work."""
+    monkeypatch.setattr(pseudoflow, "_STEPS_FOR_EACH_NODE", request.param)
+
+
 @pytest.fixture(params=range(3))
-def solved(request, edges_for_each_node, per_cell):
+def solved(request, edges_for_each_node, per_cell, patience):
     rng = np.random.default_rng(request.param)
     linked = np.triu(rng.random((SIZE, SIZE)) < 2 * edges_for_each_node / SIZE, 1)
     tail, head = np.argwhere(linked).T.astype(np.int32, order="C")
@@ -29,7 +35,7 @@ def solved(request, edges_for_each_node, per_cell):
     level = project(tail, head, counts[None])[0]
     tight = level[tail] == level[head]
     flow = np.zeros(len(tail))
-    flow[tight] = flows.within_blocks(tail[tight], head[tight], counts - level)
+    flow[tight] = flows.within_blocks(tail[tight], head[tight], counts - level, level)
     return tail, head, counts, level, flow
 
 

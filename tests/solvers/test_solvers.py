@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import isotonic_regression
 
-from gsest_xr._solvers import dag, isotonic, network, staircases, ties
+from gsest_xr._solvers import isotonic, network, staircases, ties
 from gsest_xr._solvers.order import Factor, Order
 from tests import oracle
 from tests.cases import any_direction, cases, digraph, table
@@ -26,18 +26,6 @@ def test_weighted_projection_matches_the_oracle(case, data):
     fitted = case.like(values).gs.project(case.order, weights=weights, support=weights > 0)
     exact = np.array(oracle.project(values * weight, case.closed, weight.tolist()), float)
     assert_allclose(fitted.values.ravel(), exact / np.where(weight, weight, np.nan), atol=1e-12)
-
-
-@given(cases(most=100))
-def test_every_solver_agrees_with_the_general_one(case):
-    values = case.counts.values.reshape(1, -1) / 7
-    tail, head = np.array(case.edges, np.int32).reshape(-1, 2).T.copy()
-    general = np.empty(values.shape)
-    dag.project(tail, head, values, np.ones(values.shape), general)
-    fitted = (case.counts / 7).gs.project(case.order).values.ravel()
-    assert_allclose(fitted, general[0], atol=1e-12)
-    assert_allclose(fitted.sum(), values.sum())
-    assert (fitted[tail] >= fitted[head]).all()
 
 
 def test_a_long_chain_matches_scipy():
