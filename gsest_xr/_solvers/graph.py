@@ -1,6 +1,6 @@
 """Adjacency lists, and passes over edges in topological order."""
 
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,19 @@ def successors(size: int, tail: Nodes, head: Nodes) -> tuple[Nodes, Nodes]:
     successor, way = np.empty((2, len(tail)), np.uint32)
     _place_arcs(tail, head, 0, start.copy(), successor, way)
     return start.view(np.int32), successor.view(np.int32)
+
+
+def components(
+    size: int, tail: Nodes, head: Nodes, connection: Literal["weak", "strong"]
+) -> tuple[int, Nodes]:
+    """Return the number of connected components, and each node's."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    start, successor = successors(size, tail, head)
+    edges = csr_array((np.ones(len(successor)), successor, start), shape=(size, size))
+    count, component = connected_components(edges, connection=connection)
+    return count, component
 
 
 def among(nodes: Ints, size: int, tail: Nodes, head: Nodes) -> tuple[Ints, tuple[Nodes, Nodes]]:

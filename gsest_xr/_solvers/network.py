@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gsest_xr._solvers import drain, flows, plateaus, tasks, ties
-from gsest_xr._solvers.graph import adjacency, successors
+from gsest_xr._solvers import drain, flows, leans, plateaus, tasks, ties
+from gsest_xr._solvers.graph import adjacency, components
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Nodes
 
 # On tables of fewer cells, plain draining beats every shortcut.
 LARGE_TABLE = 400
+# A drain's visit to a node takes about as long as so many passes of a word along an edge.
+_PASSES_FOR_A_VISIT = 8
 _MEND = "Pass cv=10 to refit only ten times, or use fewer cells."
 
 
@@ -73,13 +75,17 @@ def remove_each(
 
 
 def _shrunk(network: Network, order: Order, live: Bools) -> Network:
-    leans = _leans_on_one_successor(network, order, live)
-    network = _without_slack_edges(_contract(network, leans | (network.flow >= 1)))
-    if not order.kind.endswith("forest"):  # which has no cycles to move flow round
+    leaning = network.tight & leans.between_cells(order, live, network.tail, network.head)
+    network = _without_slack_edges(_contract(network, leaning | (network.flow >= 1)))
+    has_cycles = not order.kind.endswith("forest")
+    if has_cycles:
         network = _with_more_ties(network)
     # Nodes and edges are sorted by now, so a table without ties stays as it is either way.
     if (tied := network.flow >= 1).any():
         network = _without_slack_edges(_contract(network, tied))
+    # Contracting orders nodes that had no order, so more of them lean now.
+    if has_cycles and (leaning := _leaning(network, live)).any():
+        network = _without_slack_edges(_contract(network, leaning))
     return network._replace(node_of_cell=_first_twin(network)[network.node_of_cell])
 
 
@@ -102,23 +108,24 @@ def _side_by_side(order: Order, mass: Floats, measure: Floats, level: Floats) ->
     )
 
 
-def _leans_on_one_successor(network: Network, order: Order, live: Bools) -> Bools:
-    """Mark edges from an empty cell to a successor that precedes every count after that cell.
+def _leaning(network: Network, live: Bools) -> Bools:
+    """Mark the edges that lean, in mostly empty tables where that costs less than draining.
 
-    An empty cell takes the highest level of the occupied cells after it, so such a pair shares
-    its level in every refit. On a grid this folds up the empty parts of a sparse table.
+    Each drain visits the empty nodes of its block. Marking takes one bit for each occupied node,
+    and passes each word of them along every edge.
     """
-    tight = network.tight
-    if all(factor.is_chain for factor in order.factors):
-        axes = tuple(range(1, len(order.shape) + 1))
-        after = np.flip(live.reshape(-1, *order.shape), axes)
-        for axis in axes:
-            after = after.cumsum(axis, dtype=np.int32)
-        occupied_after = np.flip(after, axes).ravel()
-        return np.asarray(tight & (occupied_after[network.tail] == occupied_after[network.head]))
-    successors = np.bincount(network.tail, minlength=live.size)
-    alone = (successors == 1) & ~live.ravel()
-    return np.asarray(tight & alone[network.tail])
+    size, tail, head, tight = len(network.level), network.tail, network.head, network.tight
+    if not (is_sparse := live.mean(axis=1) < 0.5).any():
+        return np.zeros(len(tail), bool)
+    node_of_cell = network.node_of_cell.reshape(live.shape)
+    is_occupied, table = np.zeros(size, bool), np.empty(size, int)
+    is_occupied[node_of_cell[live]], table[node_of_cell] = True, np.arange(len(live))[:, None]
+    _, block = components(size, tail[tight], head[tight], "weak")
+    visits = np.bincount(table, is_occupied * np.bincount(block, ~is_occupied)[block])
+    words = np.bincount(table, is_occupied) / leans.BITS_IN_A_WORD
+    passes = words * np.bincount(table[tail], minlength=len(live))
+    tried = tight & (is_sparse & (passes < _PASSES_FOR_A_VISIT * visits))[table[tail]]
+    return leans.between_nodes(is_occupied, tail, head, tried) if tried.any() else tried
 
 
 def _without_slack_edges(network: Network) -> Network:
@@ -151,13 +158,10 @@ def _with_more_ties(network: Network) -> Network:
 def _contract(network: Network, tied: Bools) -> Network:
     """Merge the ends of `tied` edges, and with them all nodes that the order puts between."""
     from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
 
     size, tail, head = len(network.level), network.tail, network.head
     arcs = np.concatenate([tail, head[tied]]), np.concatenate([head, tail[tied]])
-    start, successor = successors(size, *arcs)
-    both_ways = csr_array((np.ones(len(successor)), successor, start), shape=(size, size))
-    count, component = connected_components(both_ways, connection="strong")
+    count, component = components(size, *arcs, "strong")
 
     # Number groups by level, which keeps a block together in the processor's cache, and then by
     # their first member, so that a table's result ignores its neighbours.

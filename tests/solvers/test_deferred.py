@@ -12,6 +12,7 @@ from gsest_xr._solvers import (
     grid,
     isotonic,
     jit,
+    leans,
     network,
     priors,
     pseudoflow,
@@ -23,7 +24,7 @@ from gsest_xr._solvers import (
 from gsest_xr._solvers.order import Factor, Order
 
 PROJECTIONS = chain, forest, grid, pseudoflow, push_relabel
-MODULES = *PROJECTIONS, drain, flows, graph, priors, staircases, sums, ties
+MODULES = *PROJECTIONS, drain, flows, graph, leans, priors, staircases, sums, ties
 KERNELS = [k for module in MODULES for k in vars(module).values() if isinstance(k, jit.deferred)]
 CHILDREN = np.arange(1, 60, dtype=np.int32)
 ORDERS = [
@@ -40,7 +41,7 @@ def everything():
     for order in ORDERS:
         measure = rng.uniform(0.5, 2, (3, order.size)) * (rng.random((3, order.size)) > 0.1)
         measure[0] = 1
-        counts = rng.poisson(measure * [[0.6], [5], [1e6]]).astype(float)
+        counts = rng.poisson(measure * [[0.4], [5], [1e6]]).astype(float)
         removal = isotonic.remove_each(order, counts, measure)
         found += [*removal, *isotonic.totals(counts, measure, removal)]
     drawn, by_cell, factors = np.empty((4, 5)), rng.random((3, 5)), rng.random((4, 5), np.float32)
