@@ -52,7 +52,7 @@ def test_beta_is_the_best_but_for_the_reserve(counts, options, loss):
     else:
         measure = np.ravel(options.get("measure", np.ones(counts.size)))
         score = score_at_fixed_tuning(counts, fit, loss, measure)
-    assert_allclose(fit.cv_score, score(fit.beta.values), rtol=1e-6 if loss == "log" else 1e-11)
+    assert_allclose(fit.cv_score, score(fit.beta.values), rtol=1e-11)
 
     reserve = 30 * (fit.member == "spline+30") + (fit.member == "uniform+1")
     best = ((n + reserve.sum()) * fit.beta - reserve).values / n

@@ -168,6 +168,11 @@ def test_a_batch_equals_its_tables_fitted_alone(shape):
         xr.testing.assert_identical(fit.isel(x=x), batch.isel(x=x).gs.fit())
 
 
+def test_one_cell_ties_with_a_fixed_target_at_every_total():
+    fit = table(np.arange(2, 200)[:, None], "site", "x").gs.fit(dim="x", target="uniform")
+    assert (fit.beta == 0).all()
+
+
 @pytest.mark.parametrize(("counts", "score"), [([0, 1, 0], np.nan), ([7], 0.0), ([1], np.nan)])
 @pytest.mark.parametrize("target", ["isotonic", "uniform", "spline", "unimodal", "convex"])
 def test_one_count_or_one_cell(counts, score, target):

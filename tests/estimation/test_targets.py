@@ -71,7 +71,7 @@ def test_weights_minimise_the_score_by_definition(counts, options, loss):
     beta = np.atleast_1d(fit.beta)
     assert beta.min() >= 0
     assert beta.sum() <= 1 + 1e-12
-    assert_allclose(fit.cv_score, score(beta), rtol=1e-6 if loss == "log" else 1e-12)
+    assert_allclose(fit.cv_score, score(beta), rtol=1e-12)
     # The score is convex, so the weights are optimal if no step towards a corner lowers it.
     for corner, step in itertools.product(np.eye(len(beta) + 1)[:, 1:], [1e-4, 1e-2, 1]):
         assert score(beta + step * (corner - beta)) >= score(beta) - 1e-12
@@ -188,6 +188,37 @@ def test_log_loss_ignores_an_observation_that_nobody_foresees():
     beta = optimize.brentq(lambda b: x @ ((fitted - raw) / (raw + b * (fitted - raw))), 0, 1)
     assert_allclose(fit.beta, beta, atol=1e-9)
     assert np.isfinite(fit.cv_score)
+
+
+@pytest.mark.parametrize("sized", [False, True])
+@pytest.mark.parametrize("shape", [(40,), (6, 7), (25, 25), (3, 4, 5), (8, 8, 8)])
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_gives_an_unforeseen_observation_no_say(shape, sized, seed):
+    rng, size = np.random.default_rng(seed), np.prod(shape)
+    x = rng.multinomial(12, np.ones(size) / size) + 3 * (np.arange(size) == size // 2)
+    x[-1] = 1  # no count lies after it, so its refit gives it no chance
+    counts, cells = table(x.reshape(shape)), np.flatnonzero(x)
+    options = {"measure": counts.copy(data=rng.uniform(0.3, 3, shape))} if sized else {}
+    score = brute_force_score(counts, "log", **options)
+    fit = counts.gs.fit(loss="log", **options)
+    assert_allclose(fit.cv_score, score(float(fit.beta)), rtol=1e-13)
+
+    rest = table((x - np.eye(size)[cells]).reshape(-1, *shape), "refit", *counts.dims)
+    refits = rest.gs.fit(dim=counts.dims, **options).target.values.reshape(len(cells), size)
+    fitted, raw = refits[np.arange(len(cells)), cells], (x[cells] - 1) / (x.sum() - 1)
+    assert (fitted == 0).any()
+
+    def slope(beta):
+        return x[cells] @ ((fitted - raw) / (raw + beta * (fitted - raw) + 1e-12))
+
+    assert_allclose(fit.beta, optimize.brentq(slope, 0, 1) if slope(1) < 0 else 1, atol=1e-9)
+
+
+@pytest.mark.parametrize("first", range(5, 12))
+def test_log_loss_of_counts_that_a_fixed_target_rules_out(first):
+    counts, target = table([first, 7, 3, 6]), table([0.5, 0.5, 0, 0])
+    fit = counts.gs.fit(target=target, loss="log", beta=1)
+    assert_allclose(fit.cv_score, -counts @ np.log(target + 1e-12) / counts.sum(), rtol=1e-14)
 
 
 class TestFolds:

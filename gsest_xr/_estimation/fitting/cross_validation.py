@@ -67,19 +67,25 @@ def from_removal(counts: Floats, measure: Floats, removal: Removal) -> HeldOut:
     per_measure, rest = reciprocal(measure), counts.sum(axis=1, keepdims=True) - 1
     residual = (removal.base - measure * removal.base_level) * per_measure
     misfit = np.sum(residual**2 * measure, axis=1, keepdims=True)
-    lift = 1 - measure * (residual + removal.drop)
+    # A refit's block holds whole counts. If it holds none, the log loss needs an exact zero.
+    is_foreseen = (removal.level - removal.drop) * removal.pool > 0.5
+    lift = (1 - measure * (residual + removal.drop)) * is_foreseen
     distance = (misfit - (2 * residual + removal.energy) + per_measure) / rest**2
     return _one_member(counts, per_measure, lift / rest, -distance, distance)
 
 
 def from_fixed(counts: Floats, measure: Floats, target: Floats) -> HeldOut:
     """Leave one out of a target that ignores the data."""
-    one, per_measure = 1 / (counts.sum(axis=1, keepdims=True) - 1), reciprocal(measure)
-    gap = target - counts * one
-    lift = gap + one
-    own = (counts * one - lift) * one * per_measure
-    cross = np.sum(counts * one * gap * per_measure, axis=1, keepdims=True) + own
-    gram = np.sum(gap**2 * per_measure, axis=1, keepdims=True) + (gap + lift) * one * per_measure
+    rest, per_measure = counts.sum(axis=1, keepdims=True) - 1, reciprocal(measure)
+    # Each cell's frequency in the refits of the other cells, and in its own.
+    kept, raw = counts / rest, (counts - 1) / rest
+    gap, lift = target - kept, target - raw
+
+    def inner(in_others: Floats, in_own: Floats) -> Floats:
+        terms = in_others * per_measure
+        return np.asarray(terms.sum(axis=1, keepdims=True) - terms + in_own * per_measure)
+
+    cross, gram = inner(kept * gap, raw * lift), inner(gap**2, lift**2)
     return _one_member(counts, per_measure, lift, cross, gram)
 
 

@@ -23,6 +23,8 @@ def apply(mass: Floats, measure: Floats, order: Order) -> Floats:
     result, ramps = np.zeros(mass.shape), np.array([len(cells) - 2, 2 * len(cells) - 3])
     for row, x in enumerate(mass[:, cells]):
         density, ramps = _fit(x / x.sum() / size, size, place, ramps)
+        # An empty end is often fitted exactly, and the log loss would tell its rounding from zero.
+        density[(x == 0) & (density < 1e-15 * density.max())] = 0
         result[row, cells] = density * size * x.sum()
     return result
 
