@@ -1,5 +1,7 @@
 """The two ways to a graph's cuts, and the handover from one to the other."""
 
+from unittest.mock import DEFAULT, Mock
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import isotonic_regression
 
-from gsest_xr._solvers import dag, isotonic, pseudoflow
+from gsest_xr._solvers import dag, flows, isotonic, pseudoflow, push_relabel, tasks
 from gsest_xr._solvers.order import Factor, Order
 from tests import oracle
 from tests.cases import any_direction, cases, digraph, table
@@ -68,15 +70,57 @@ def test_a_smooth_thin_table_is_handed_over():
     assert_allclose(table(values).gs.project(), np.broadcast_to(line, values.shape), rtol=1e-13)
 
 
-def test_a_table_that_is_handed_over_leaves_its_neighbours_alone():
+@pytest.fixture
+def handed_over(monkeypatch):
+    """Return a function that lists the sizes of the graphs that push and relabel has solved."""
+    monkeypatch.setattr(push_relabel, "solve", solve := Mock(wraps=push_relabel.solve))
+    return lambda: [len(call.args[2]) for call in solve.call_args_list]
+
+
+def test_a_table_that_is_handed_over_leaves_its_neighbours_alone(handed_over):
     noisy = np.random.default_rng(0).poisson(5, (2, THIN.size)).astype(float)
     counts = np.array([noisy[0], np.tile(smooth_line(), 4), noisy[1]])
     assert [is_solved(THIN, row).all() for row in counts] == [True, False, True]
     together, alone = np.empty((2, *counts.shape))
     dag.project(*THIN.edges, counts, np.ones(counts.shape), together)
+    assert handed_over() == [THIN.size]
     for row in range(3):
         dag.project(*THIN.edges, counts[[row]], np.ones((1, THIN.size)), alone[row : row + 1])
     assert_array_equal(together, alone)
+
+
+def test_a_block_that_is_handed_over_leaves_those_between_its_nodes_alone(handed_over):
+    rising = np.tile(np.arange(DAYS, dtype=float), 4)
+    residual = np.column_stack([rising - rising.mean(), np.zeros(THIN.size)]).ravel()
+    tail, head = np.concatenate([2 * THIN.edges, 2 * THIN.edges + 1], axis=1)
+    flow = flows.within_blocks(tail, head, residual, np.tile([rising.mean(), 1], THIN.size))
+    assert handed_over() == [THIN.size]
+    lost = np.bincount(head, flow) - np.bincount(tail, flow, len(residual))
+    assert_allclose(lost, residual, atol=1e-8)
+
+
+@pytest.fixture
+def merge(monkeypatch):
+    """Run the search as plain Python, and record its merges."""
+    monkeypatch.setattr(pseudoflow, "_split_regions", pseudoflow._split_regions.plain)
+    monkeypatch.setattr(pseudoflow, "_merge", recorded := Mock(wraps=pseudoflow._merge))
+    return recorded
+
+
+def test_pseudoflow_gives_up_as_soon_as_its_steps_are_spent(merge, monkeypatch):
+    monkeypatch.setattr(pseudoflow, "_STEPS_FOR_EACH_NODE", 0)
+    assert not is_solved(product(3, 3, 3), np.arange(27.0)).any()
+    assert not merge.called
+
+
+def test_pseudoflow_stops_when_it_is_told_to(merge, monkeypatch):
+    monkeypatch.setattr(tasks._this_thread, "stop", stop := np.zeros(1, np.int32))
+    monkeypatch.setattr(pseudoflow, "_mend", mend := Mock(wraps=pseudoflow._mend))
+    merge.side_effect = lambda *_: stop.fill(1) or DEFAULT
+    two_tables = np.random.default_rng(0).random((2, 27))
+    with pytest.raises(InterruptedError):
+        dag.project(*product(3, 3, 3).edges, two_tables, np.ones((2, 27)), np.empty((2, 27)))
+    assert (merge.call_count, mend.call_count) == (1, 1)
 
 
 @pytest.mark.parametrize("steps", [3, 12, pseudoflow._STEPS_FOR_EACH_NODE])
@@ -100,3 +144,11 @@ def test_a_light_cell_parts_from_a_heavy_one_whose_mean_hides_it():
     assert mass.sum() / measure.sum() == mass[0] / measure[0]
     edge = np.array([[0], [1]], np.int32)
     assert_array_equal(pseudoflow.solve(*edge, mass, measure).level, mass / measure)
+
+
+def test_levels_that_differ_by_a_rounding_error_obey_the_order():
+    order, rng = product(5, 5, 5), np.random.default_rng(0)
+    measure = rng.uniform(0.1, 3, (50, order.size))
+    mass, level = measure * rng.normal(0.1, 1e-16, measure.shape), np.empty(measure.shape)
+    dag.project(*order.edges, mass, measure, level)
+    assert (level[:, order.edges[0]] >= level[:, order.edges[1]]).all()
