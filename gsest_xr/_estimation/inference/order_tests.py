@@ -15,6 +15,7 @@ from gsest_xr._estimation.inference.variance import grouped
 from gsest_xr._estimation.samples.sample import Sample
 from gsest_xr._estimation.streams import Streams, in_parts
 from gsest_xr._solvers import isotonic, tasks
+from gsest_xr._solvers.graph import components
 from gsest_xr._solvers.order import Order
 from gsest_xr._types import Bools, Floats, Ints
 
@@ -142,14 +143,11 @@ def _of_one_order(sample: Sample, order: Order) -> Floats:
 
 def _blocks(order: Order, level: Floats) -> Ints:
     """Number the connected sets of cells that share a level, through all rows."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
     tail, head = order.edges
     rows, tight = np.nonzero(np.abs(level[:, tail] - level[:, head]) <= _ROUNDING * level[:, tail])
-    ends = rows * order.size + tail[tight], rows * order.size + head[tight]
-    graph = coo_array((np.ones(len(rows), bool), ends), shape=(level.size, level.size))
-    return np.asarray(connected_components(graph, directed=False)[1], np.int64).reshape(level.shape)
+    first_cells = rows.astype(np.int32) * order.size
+    _, block = components(level.size, first_cells + tail[tight], first_cells + head[tight], "weak")
+    return block.astype(np.int64).reshape(level.shape)
 
 
 def _slight_fall(order: Order, level: Floats) -> Floats:
